@@ -1,0 +1,204 @@
+import type { StateChange, StateReader } from '../isb/port.js';
+import type { Json } from '../json.js';
+import type { BudgetedCache, CacheBudget } from './budget.js';
+import { heapBytesOf } from './heap-size.js';
+import { decodeKey, encodeKey, holdsState, LONGEST_PLAIN_KEY } from './layout.js';
+
+/** An entry, its share of the map's table, and its key's header. */
+const ENTRY_BYTES = 168;
+/** What a change adds to a commit besides its key and value. */
+const CHANGE_BYTES = 16;
+/** A scan holds this many stored values at once. */
+const SCAN_PAGE = 64;
+
+class Entry {
+  heapBytes = 0;
+  /** How often it was changed since the changes were last taken. */
+  writes = 0;
+  inFlight = false;
+  /** Read since the last sweep, so spared by the next. */
+  used = false;
+
+  constructor(
+    readonly key: string,
+    /** Undefined where the key is known to have no value. */
+    public value: Json | undefined,
+    /** False only if the key is surely absent once the commit in flight has ended. */
+    public stored: boolean,
+  ) {}
+}
+
+/** The JSON state of one vertex partition: a bounded cache over what is committed, and the changes made since. */
+export class StateStore implements BudgetedCache {
+  private readonly entries = new Map<string, Entry>();
+  private changed: Entry[] = [];
+  private inFlight: Entry[] = [];
+  private heapBytes = 0;
+  private changedEstimate = 0;
+  /** Every stored key is in the cache, so a miss needs no read. */
+  private complete: boolean;
+
+  constructor(
+    private readonly reader: StateReader,
+    private readonly budget: CacheBudget,
+  ) {
+    this.complete = !holdsState(reader);
+    budget.join(this);
+  }
+
+  /** The cached value itself, which the caller must not change. */
+  get(key: string): Json | undefined {
+    const entry = this.entries.get(key);
+    if (entry === undefined) return this.complete ? undefined : this.load(key);
+    entry.used = true;
+    return entry.value;
+  }
+
+  /** Keeps the value itself, which the caller must not change afterwards. */
+  set(key: string, value: Json): void {
+    this.change(this.entries.get(key) ?? this.admit(key, undefined, !this.complete), value);
+  }
+
+  delete(key: string): void {
+    const entry = this.entries.get(key);
+    if (entry === undefined ? this.complete : entry.value === undefined) return;
+    this.change(entry ?? this.admit(key, undefined, true), undefined);
+  }
+
+  /** A rough size, in memory, of the changes that have not been taken. It is 0 only when there are none. */
+  get changedBytes(): number {
+    return this.changedEstimate;
+  }
+
+  /**
+   * The first `limit` keys with `from` ≤ key < `to`, uncommitted changes included. Keys longer than
+   * `LONGEST_PLAIN_KEY` are left out. Each call passes over all uncommitted changes, so ask for many keys at once.
+   */
+  scan(from: string, to: string, limit: number): string[] {
+    const keys: string[] = [];
+    const end = encodeKey(to);
+    for (let start = encodeKey(from); keys.length < limit;) {
+      const page = this.reader.range(start, end, SCAN_PAGE);
+      for (const stored of page) {
+        const key = decodeKey(stored.key);
+        const entry = this.entries.get(key);
+        if (entry === undefined || !isUncommitted(entry)) keys.push(key);
+      }
+      if (page.length < SCAN_PAGE) break;
+      start = Buffer.concat([page.at(-1)!.key, Buffer.of(0)]);
+    }
+    const below = keys[limit] ?? to;
+    const offer = ({ key, value }: Entry): void => {
+      if (value !== undefined && key >= from && key < below && key.length <= LONGEST_PLAIN_KEY) keys.push(key);
+    };
+    for (const entry of this.changed) offer(entry);
+    for (const entry of this.inFlight) if (entry.writes === 0) offer(entry);
+    return keys.sort().slice(0, limit);
+  }
+
+  /** The changes for the next commit. They stay in the cache until `committed` is called. */
+  takeChanges(): StateChange[] {
+    const changes: StateChange[] = [];
+    for (const entry of this.changed) {
+      const { key, value } = entry;
+      if (entry.writes > 1) this.measure(entry);
+      entry.writes = 0;
+      if (value === undefined && !entry.stored) {
+        if (!entry.inFlight) this.forget(entry);
+        continue;
+      }
+      changes.push({ key: encodeKey(key), value: value === undefined ? null : Buffer.from(JSON.stringify(value)) });
+      entry.stored = value !== undefined;
+      if (!entry.inFlight) this.inFlight.push(entry);
+      entry.inFlight = true;
+    }
+    this.changed = [];
+    this.changedEstimate = 0;
+    return changes;
+  }
+
+  /** The reader now shows all changes that were taken. */
+  committed(): void {
+    for (const entry of this.inFlight) {
+      entry.inFlight = false;
+      if (entry.value === undefined && entry.writes === 0) this.forget(entry);
+    }
+    this.inFlight = [];
+    this.budget.unpinned();
+  }
+
+  /** Gives the cache's memory back to the budget, and abandons what is uncommitted. */
+  close(): void {
+    this.budget.leave(this);
+    this.budget.charge(-this.heapBytes);
+    this.heapBytes = this.changedEstimate = 0;
+    this.entries.clear();
+    this.changed = [];
+    this.inFlight = [];
+    this.complete = false;
+  }
+
+  /** Evicts the oldest entries, sparing once those that were read since the last time. */
+  shrink(share: number): void {
+    const targetBytes = this.heapBytes * (1 - share);
+    for (let pass = 0; pass < 2; pass++) {
+      for (const entry of this.entries.values()) {
+        if (this.heapBytes <= targetBytes) return;
+        if (entry.used) {
+          entry.used = false;
+        } else if (!isUncommitted(entry)) {
+          if (entry.stored) this.complete = false;
+          this.forget(entry);
+        }
+      }
+    }
+  }
+
+  private load(key: string): Json | undefined {
+    const bytes = this.reader.get(encodeKey(key));
+    const value = bytes === undefined ? undefined : (JSON.parse(bytes.toString()) as Json);
+    this.measure(this.admit(key, value, bytes !== undefined));
+    this.budget.enforce();
+    return value;
+  }
+
+  private admit(key: string, value: Json | undefined, stored: boolean): Entry {
+    const entry = new Entry(key, value, stored);
+    this.entries.set(key, entry);
+    return entry;
+  }
+
+  private change(entry: Entry, value: Json | undefined): void {
+    entry.value = value;
+    const writes = ++entry.writes;
+    // Measuring walks the value, so a busy key is measured only at its 1st, 2nd, 4th… change.
+    if ((writes & (writes - 1)) !== 0) return;
+    const grownBytes = this.measure(entry);
+    if (writes === 1) {
+      this.changed.push(entry);
+      this.changedEstimate += entry.heapBytes - ENTRY_BYTES + CHANGE_BYTES;
+    } else if (grownBytes > 0) {
+      this.changedEstimate += grownBytes;
+    }
+    this.budget.enforce();
+  }
+
+  /** Returns by how much the entry has grown. */
+  private measure(entry: Entry): number {
+    const grownBytes = ENTRY_BYTES + 2 * entry.key.length + heapBytesOf(entry.value) - entry.heapBytes;
+    entry.heapBytes += grownBytes;
+    this.heapBytes += grownBytes;
+    this.budget.charge(grownBytes);
+    return grownBytes;
+  }
+
+  private forget(entry: Entry): void {
+    this.entries.delete(entry.key);
+    this.heapBytes -= entry.heapBytes;
+    this.budget.charge(-entry.heapBytes);
+  }
+}
+
+function isUncommitted(entry: Entry): boolean {
+  return entry.writes > 0 || entry.inFlight;
+}
