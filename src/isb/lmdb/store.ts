@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, statfsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { open, type RootDatabase } from 'lmdb';
 import { asError, HaltError } from '../../errors.js';
@@ -26,10 +26,15 @@ export function openStore(folder: string, { durable }: { durable: boolean }): St
 }
 
 const NO_ROOM = ['ENOSPC', 'EDQUOT', 'EFBIG'] as const;
+const NEARLY_FULL_BYTES = 2 ** 20;
 
-/** Node names an error's code, and lmdb numbers it. */
-export function isDiskFull(thrown: unknown): boolean {
+/** Node names an error's code and lmdb numbers it. A write that only partly fits is an EIO to lmdb. */
+export function isDiskFull(thrown: unknown, folder?: string): boolean {
   const { code } = asError(thrown) as { code?: unknown };
+  if (code === constants.errno.EIO && folder !== undefined) {
+    const { bavail, bsize } = statfsSync(folder);
+    return bavail * bsize < NEARLY_FULL_BYTES;
+  }
   return NO_ROOM.some((name) => code === name || code === constants.errno[name]);
 }
 
