@@ -20,6 +20,8 @@ interface VertexBase {
   readonly name: string;
   /** 1 for a source, until a node has asked the source how many it has. */
   readonly partitions: number;
+  /** The topology fixes the count, so a chained vertex may not take another from its sender. */
+  readonly partitionsStated?: boolean;
   /** Always 'none' for a reduce, and for a source in a pipeline that is not ordered. */
   readonly order: 'none' | 'partition' | 'key';
   readonly limits: LimitsPlan;

@@ -1,0 +1,140 @@
+/** Reads a JSON or YAML file, and remembers the line of every field. */
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseAllDocuments,
+  visit,
+  type Document,
+  type YAMLError,
+} from 'yaml';
+import { messageOf } from '../../errors.js';
+import { TopologyError, type Path, type Problem } from './problems.js';
+
+const MAX_FILE_BYTES = 2 ** 20;
+
+export interface UserDocument {
+  readonly value: unknown;
+  readonly file?: string;
+  /** The line of the field, or of its nearest ancestor that is written down. */
+  lineOf?(path: Path): number;
+}
+
+/** The file's documents, without the empty ones. */
+export async function readDocuments(file: string): Promise<UserDocument[]> {
+  const text = decode(file, await readBounded(file)).replace(/\r\n?/g, '\n');
+  const lines = new LineCounter();
+  const lineAt = (offset: number): number => lines.linePos(offset).line;
+  // JSON's own schema refuses bare words, which YAML would take for text: a comment, or a missing quote.
+  const dialect = /\.json$/i.test(file) ? { schema: 'json' } : { merge: true };
+  const parsed = parseAllDocuments(text, {
+    ...dialect,
+    lineCounter: lines,
+    prettyErrors: false,
+    stringKeys: true,
+    logLevel: 'error',
+  });
+
+  const problems: Problem[] = [];
+  for (const document of parsed) {
+    const faults = [...document.errors, ...document.warnings].map(
+      (fault) => [fault.pos[0], explain(fault, text)] as const,
+    );
+    for (const [offset, message] of faults.length > 0 ? faults : inexactNumbers(document)) {
+      // One slip sets off a run of errors, of which the first on a line says the most.
+      if (problems.at(-1)?.line !== lineAt(offset)) problems.push({ file, line: lineAt(offset), field: '', message });
+    }
+  }
+  if (problems.length > 0) throw new TopologyError(problems);
+
+  try {
+    return parsed
+      .map((document) => ({
+        file,
+        value: document.toJS() as unknown,
+        lineOf: (path: Path) => lineAt(offsetOf(document, path)),
+      }))
+      .filter(({ value }) => value !== null);
+  } catch (error) {
+    throw refusal(file, `${messageOf(error)}. Check the file's anchors and aliases.`);
+  }
+}
+
+export function refusal(file: string, message: string): TopologyError {
+  return new TopologyError([{ file, field: '', message }]);
+}
+
+async function readBounded(file: string): Promise<Buffer> {
+  const bytes = await buffer(createReadStream(file, { end: MAX_FILE_BYTES })).catch((error: NodeJS.ErrnoException) => {
+    if (error.code === 'ENOENT') throw refusal(file, 'There is no such file. Check the path.');
+    if (error.code === 'EISDIR') throw refusal(file, 'This is a folder. Name a JSON or YAML file.');
+    throw refusal(file, `The file cannot be read (${error.code}). Check its path and permissions.`);
+  });
+  if (bytes.length > MAX_FILE_BYTES)
+    throw refusal(file, 'The file is larger than 1 MiB. Keep data in files of its own.');
+  return bytes;
+}
+
+function decode(file: string, bytes: Buffer): string {
+  // Without a byte-order mark, UTF-16 shows in the zero byte of the first character.
+  const [first, second] = bytes;
+  const isBigEndian = first === 0xfe || first === 0;
+  const encoding = isBigEndian ? 'utf-16be' : first === 0xff || second === 0 ? 'utf-16le' : 'utf-8';
+  try {
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    if (!text.includes('\0')) return text;
+  } catch {
+    // Refused below.
+  }
+  throw refusal(file, 'The file is not UTF-8 or UTF-16 text. Save it as UTF-8.');
+}
+
+function explain(fault: YAMLError, text: string): string {
+  if (fault.code === 'DUPLICATE_KEY') {
+    const key = /^["']?([^"':\n]*)/.exec(text.slice(fault.pos[0], fault.pos[0] + 100))?.[1];
+    return `The field "${key}" is given twice. Keep one.`;
+  }
+  if (fault.message.startsWith('Unresolved plain scalar')) {
+    return 'This is not JSON, which has no comments and needs double quotes around text. Mend it, or name the file .yaml.';
+  }
+  return `${fault.message}. Mend the syntax on this line or just above it.`;
+}
+
+function inexactNumbers(document: Document): (readonly [offset: number, message: string])[] {
+  const found: [number, string][] = [];
+  visit(document, {
+    Scalar(_key, { value, source = '', range }) {
+      if (typeof value !== 'number') return;
+      if (
+        !Number.isFinite(value) ||
+        /^[-+]?0\d/.test(source) ||
+        (/^[-+]?\d+$/.test(source) && !Number.isSafeInteger(value))
+      ) {
+        found.push([
+          range?.[0] ?? 0,
+          `${source} would not stay as it is written. Put it in quotes, or write a plain number.`,
+        ]);
+      }
+    },
+  });
+  return found;
+}
+
+function offsetOf(document: Document, path: Path): number {
+  let node: unknown = document.contents;
+  let offset = document.contents?.range?.[0] ?? 0;
+  for (const name of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && key.value === name) : undefined;
+    node = isSeq(node) ? node.items[Number(name)] : pair?.value;
+    const start = pair?.key ?? node;
+    if (!isNode(start)) break;
+    offset = start.range?.[0] ?? offset;
+  }
+  return offset;
+}
