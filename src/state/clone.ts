@@ -72,6 +72,7 @@ function cloneObject(value: object, name: string | number, depth: number): Json 
   if (value.constructor !== Object) {
     if (value instanceof Map) throw refusal('a Map', name, 'use a plain object');
     if (value instanceof Set) throw refusal('a Set', name, 'use an array');
+    if (value instanceof Promise) throw refusal('a Promise', name, 'use its result');
     if (value instanceof Number || value instanceof String || value instanceof Boolean || value instanceof BigInt) {
       return clonePrimitive(value.valueOf(), name);
     }

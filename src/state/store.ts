@@ -87,9 +87,10 @@ export class StateStore implements BudgetedCache {
       if (page.length < SCAN_PAGE) break;
       start = Buffer.concat([page.at(-1)!.key, Buffer.of(0)]);
     }
-    const below = keys[limit] ?? to;
+    let below = keys[limit] ?? to;
     const offer = ({ key, value }: Entry): void => {
-      if (value !== undefined && key >= from && key < below && key.length <= LONGEST_PLAIN_KEY) keys.push(key);
+      if (value === undefined || key >= below || key < from || key.length > LONGEST_PLAIN_KEY) return;
+      if (keys.push(key) > 2 * limit) below = keys.sort().splice(limit)[0]!;
     };
     for (const entry of this.changed) offer(entry);
     for (const entry of this.inFlight) if (entry.writes === 0) offer(entry);

@@ -44,6 +44,7 @@ describe('cloneJson', () => {
     ['a BigInt (at "big")', { big: 1n }],
     ['a Map', [new Map()]],
     ['a Set', new Set()],
+    ['a Promise', Promise.resolve()],
     ['Infinity (at "least")', { least: Infinity }],
     ['NaN', NaN],
   ];
