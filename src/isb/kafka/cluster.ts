@@ -15,6 +15,8 @@ export const PATIENCE_MS = 45_000;
 /** A broker may learn of a new topic a moment after another has reported it. */
 const MISSING_TOPIC_PATIENCE_MS = 3000;
 const METADATA_TIMEOUT_MS = 4000;
+/** A leader that is cut off from its cluster goes on answering fetches, with nothing. */
+const METADATA_MAX_AGE_MS = 15_000;
 const LONGEST_BACKOFF_MS = 500;
 /** The transaction before normally ends within a few of these tries, 1 ms apart. */
 const QUICK_TRIES = 30;
@@ -35,7 +37,7 @@ export interface CoordinatorKey {
 /** Knows which broker leads or coordinates what, reaches it, and tries again when that changes. */
 export class Cluster {
   private readonly pools = new Map<string, LinePool>();
-  private readonly topics = new Map<string, Promise<TopicInfo>>();
+  private readonly topics = new Map<string, { info: Promise<TopicInfo>; askedMs: number }>();
   private readonly coordinators = new Map<string, string>();
   private readonly closing = new AbortController();
   private brokers: readonly string[];
@@ -81,7 +83,8 @@ export class Cluster {
 
   /** As last heard. One try. */
   topic(topic: string): Promise<TopicInfo> {
-    let info = this.topics.get(topic);
+    const known = this.topics.get(topic);
+    let info = known && this.clock.now() - known.askedMs < METADATA_MAX_AGE_MS ? known.info : undefined;
     if (!info) {
       info = this.metadata(topic).then((metadata) => {
         const code = metadata.topic?.code ?? CODE.UNKNOWN_TOPIC_OR_PARTITION;
@@ -89,7 +92,7 @@ export class Cluster {
         check(code, `topic ${topic}`);
         return metadata.topic!;
       });
-      this.topics.set(topic, info);
+      this.topics.set(topic, { info, askedMs: this.clock.now() });
       info.catch(() => this.forget(topic));
     }
     return info;
