@@ -1,0 +1,127 @@
+import { randomBytes } from 'node:crypto';
+import { diskFullError, isDiskFull } from '../lmdb/store.js';
+import { type Claim, type CommitUnit, MAX_STATE_KEY_BYTES, type PartitionId, type Restored } from '../port.js';
+import { parcelsOf } from './attachment.js';
+import { compressed, type Parcel, RecordWriter } from './batch-writer.js';
+import type { CodecName } from './compression.js';
+import { bufferTopic, transactionalId } from './names.js';
+import { placeOf, type TopicPartition } from './protocol.js';
+import { CLAIM_ID_BYTES, writeVertexCommit } from './state-records.js';
+import { Transactor } from './transactor.js';
+import { type StateHome, VertexState } from './vertex-state.js';
+
+const RELEASE_GRACE_MS = 1000;
+
+export interface ClaimHome extends StateHome {
+  readonly clusterId: string;
+  readonly compression: CodecName;
+}
+
+export class KafkaClaim implements Claim {
+  private readonly id = randomBytes(CLAIM_ID_BYTES);
+  private readonly releasing = new AbortController();
+  private readonly states = new Map<string, VertexState>();
+  private committing: Promise<void> | undefined;
+  private failure: Error | undefined;
+  private released: Promise<void> | undefined;
+
+  static async open(
+    home: ClaimHome,
+    id: PartitionId,
+    chained: readonly string[],
+    signal: AbortSignal,
+    onRelease: (claim: KafkaClaim) => void,
+  ): Promise<KafkaClaim> {
+    const ids = [id, ...chained.map((vertex) => ({ vertex, partition: id.partition }))];
+    // A chained vertex's own id is fenced too, since it may have run by itself before.
+    const [transactor] = await Promise.all(
+      ids.map((each) => Transactor.open(home.cluster, transactionalId(home.pipeline, each), signal)),
+    );
+    const claim = new KafkaClaim(home, id.vertex, transactor!, onRelease);
+    try {
+      for (const each of ids) claim.states.set(each.vertex, await VertexState.restore(home, each, signal));
+      signal.throwIfAborted();
+      return claim;
+    } catch (error) {
+      await claim.release();
+      throw isDiskFull(error) ? diskFullError(home.dataDir) : error;
+    }
+  }
+
+  private constructor(
+    private readonly home: ClaimHome,
+    private readonly vertex: string,
+    private readonly transactor: Transactor,
+    private readonly onRelease: (claim: KafkaClaim) => void,
+  ) {}
+
+  restored(vertex: string): Restored {
+    return this.stateOf(vertex).restored;
+  }
+
+  async commit(unit: CommitUnit): Promise<void> {
+    if (this.failure) throw this.failure;
+    if (this.released) throw new Error(`The claim of ${this.vertex} has been released.`);
+    if (this.committing) throw new Error(`The claim of ${this.vertex} already has a commit in flight.`);
+    try {
+      await (this.committing = this.transact(unit));
+    } catch (error) {
+      this.failure = isDiskFull(error) ? diskFullError(this.home.dataDir) : (error as Error);
+      throw this.failure;
+    } finally {
+      this.committing = undefined;
+    }
+  }
+
+  release(): Promise<void> {
+    return (this.released ??= this.close());
+  }
+
+  private async close(): Promise<void> {
+    // A commit in flight gets a moment to end by itself: broken off, it would hold up readers until the next claim.
+    const cancel = this.home.cluster.clock.after(RELEASE_GRACE_MS, () => this.releasing.abort());
+    await this.committing?.catch(() => undefined);
+    cancel();
+    await Promise.all(Array.from(this.states.values(), (state) => state.close()));
+    this.onRelease(this);
+  }
+
+  private async transact(unit: CommitUnit): Promise<void> {
+    const { pipeline, clusterId, compression } = this.home;
+    const writers = new Map<string, { place: TopicPartition; writer: RecordWriter }>();
+    const writerFor = (place: TopicPartition): RecordWriter => {
+      let entry = writers.get(placeOf(place));
+      if (!entry) writers.set(placeOf(place), (entry = { place, writer: new RecordWriter() }));
+      return entry.writer;
+    };
+    // Even an empty commit names a partition, so that the brokers judge its epoch.
+    writerFor(this.stateOf(this.vertex).place);
+    for (const { to, bytes } of unit.frames) {
+      writerFor({ topic: bufferTopic(pipeline, to.vertex), partition: to.partition }).add(null, bytes);
+    }
+    const checkpoints = unit.vertices.map((commit) => {
+      if (commit.state.some(({ key }) => key.length < 1 || key.length > MAX_STATE_KEY_BYTES)) {
+        throw new RangeError(`A state key of ${commit.vertex} must have 1 to ${MAX_STATE_KEY_BYTES} bytes.`);
+      }
+      return writeVertexCommit(writerFor(this.stateOf(commit.vertex).place), commit, this.id);
+    });
+    const parcels: Parcel[] = unit.attachments.flatMap((attachment) => parcelsOf(clusterId, attachment));
+    for (const { place, writer } of writers.values()) {
+      const batches = writer.finish();
+      if (compression === 'none') parcels.push({ ...place, batches });
+      else
+        parcels.push({ ...place, batches: await Promise.all(batches.map((batch) => compressed(batch, compression))) });
+    }
+    const lastOffsets = await this.transactor.commit(parcels, this.releasing.signal);
+    unit.vertices.forEach((commit, index) => {
+      const state = this.stateOf(commit.vertex);
+      state.committed(commit.state, { offset: lastOffsets.get(placeOf(state.place))!, stored: checkpoints[index]! });
+    });
+  }
+
+  private stateOf(vertex: string): VertexState {
+    const state = this.states.get(vertex);
+    if (!state) throw new Error(`The vertex ${vertex} is not part of the claim of ${this.vertex}.`);
+    return state;
+  }
+}
