@@ -1,0 +1,19 @@
+"""Sends each key's messages on in the order of their event times, as the watermark passes them."""
+import bisect
+from pynumaflow.accumulator import Accumulator, AccumulatorAsyncServer, Message
+
+
+class Sorter(Accumulator):
+    async def handler(self, datums, output):
+        held = []
+        async for datum in datums:
+            if datum.value == b"raise":
+                raise ValueError("cannot sort that")
+            while held and held[0].event_time <= datum.watermark:
+                await output.put(Message.from_datum(held.pop(0)))
+            bisect.insort(held, datum, key=lambda each: each.event_time)
+        for datum in held:
+            await output.put(Message.from_datum(datum))
+
+
+AccumulatorAsyncServer(Sorter).start()
