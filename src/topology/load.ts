@@ -23,7 +23,7 @@ export interface LoadedTopology {
 
 /** Rejects with a `TopologyError` that holds every problem. */
 export async function loadPlan(path: string, variables: Variables = process.env): Promise<LoadedTopology> {
-  const documents = await readDocuments(path);
+  const documents = readDocuments(path);
   const topologies = documents.length === 1 ? documents : documents.filter(({ value }) => !isOtherObject(value));
   const [topology] = topologies;
   if (!topology) throw refusal(path, 'The file holds no topology. Write one with "metadata" and "spec".');
@@ -47,10 +47,12 @@ export async function planOf(
 async function load(given: UserDocument, baseDir: string, variables: Variables): Promise<LoadedTopology> {
   const document = asJson(given);
   const schema = schemaFor(isRecord(document) ? document.kind : undefined);
-  const { meaning, notes } = await interpret(
+  const interpretation = interpret(
     { ...given, value: document },
     { schema, baseDir, variables, resolve: resolveTopology },
   );
+  for (const check of interpretation.lateChecks) await check();
+  const { meaning, notes } = interpretation.conclude();
   // The round trip leaves out absent fields, so that a plan equals its stored copy.
   return { plan: asJson({ value: meaning }) as unknown as Plan, notes, document };
 }

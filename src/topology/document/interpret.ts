@@ -14,10 +14,16 @@ export interface Interpreter<Given, Meaning> {
   resolve(given: Given, root: Place): Meaning;
 }
 
-export async function interpret<Given, Meaning>(
+export interface Interpretation<Meaning> {
+  readonly lateChecks: Report['lateChecks'];
+  /** Throws a `TopologyError` if anything was found, by the late checks too. */
+  conclude(): { meaning: Meaning; notes: string[] };
+}
+
+export function interpret<Given, Meaning>(
   document: UserDocument,
   interpreter: Interpreter<Given, Meaning>,
-): Promise<{ meaning: Meaning; notes: string[] }> {
+): Interpretation<Meaning> {
   const { schema, baseDir, variables } = interpreter;
   const expansion = new Expansion(variables);
   const value = expansion.copy(document.value, schema);
@@ -29,17 +35,18 @@ export async function interpret<Given, Meaning>(
 
   const report: Report = { baseDir, findings: [], notes: [], lateChecks: [] };
   const meaning = interpreter.resolve(value as Given, new Place(report));
-  for (const check of report.lateChecks) await check();
   const mayFollowFromRemoval = ({ path }: Finding): boolean =>
     structural.some((removed) => startsWith(removed.path, path) || startsWith(path, removed.path));
-  const findings = [...structural, ...report.findings.filter((finding) => !mayFollowFromRemoval(finding))];
-  if (findings.length > 0) throw failure(document, findings, expansion);
-
-  const ignored = [...expansion.ignoredFields].sort().join(', ');
-  const notes = ignored
-    ? [`Ignored, since they matter only on Kubernetes: ${ignored}.`, ...report.notes]
-    : report.notes;
-  return { meaning, notes: [...new Set(notes)] };
+  return {
+    lateChecks: report.lateChecks,
+    conclude() {
+      const findings = [...structural, ...report.findings.filter((finding) => !mayFollowFromRemoval(finding))];
+      if (findings.length > 0) throw failure(document, findings, expansion);
+      const ignored = [...expansion.ignoredFields].sort().join(', ');
+      if (ignored) report.notes.unshift(`Ignored, since they matter only on Kubernetes: ${ignored}.`);
+      return { meaning, notes: [...new Set(report.notes)] };
+    },
+  };
 }
 
 function firstPerField(findings: readonly Finding[]): Finding[] {

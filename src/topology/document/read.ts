@@ -1,6 +1,5 @@
 /** Reads a JSON or YAML file, and remembers the line of every field. */
-import { createReadStream } from 'node:fs';
-import { buffer } from 'node:stream/consumers';
+import { closeSync, openSync, readSync } from 'node:fs';
 import {
   isAlias,
   isMap,
@@ -26,8 +25,8 @@ export interface UserDocument {
 }
 
 /** The file's documents, without the empty ones. */
-export async function readDocuments(file: string): Promise<UserDocument[]> {
-  const text = decode(file, await readBounded(file)).replace(/\r\n?/g, '\n');
+export function readDocuments(file: string): UserDocument[] {
+  const text = decode(file, readBounded(file)).replace(/\r\n?/g, '\n');
   const lines = new LineCounter();
   const lineAt = (offset: number): number => lines.linePos(offset).line;
   // JSON's own schema refuses bare words, which YAML would take for text: a comment, or a missing quote.
@@ -69,15 +68,26 @@ export function refusal(file: string, message: string): TopologyError {
   return new TopologyError([{ file, field: '', message }]);
 }
 
-async function readBounded(file: string): Promise<Buffer> {
-  const bytes = await buffer(createReadStream(file, { end: MAX_FILE_BYTES })).catch((error: NodeJS.ErrnoException) => {
-    if (error.code === 'ENOENT') throw refusal(file, 'There is no such file. Check the path.');
-    if (error.code === 'EISDIR') throw refusal(file, 'This is a folder. Name a JSON or YAML file.');
-    throw refusal(file, `The file cannot be read (${error.code}). Check its path and permissions.`);
-  });
-  if (bytes.length > MAX_FILE_BYTES)
-    throw refusal(file, 'The file is larger than 1 MiB. Keep data in files of its own.');
-  return bytes;
+function readBounded(file: string): Buffer {
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+  let sizeBytes = 0;
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, 'r');
+    // A pipe has no size to ask for, and gives its bytes in pieces.
+    for (let count = 1; count > 0 && sizeBytes < bytes.length; sizeBytes += count) {
+      count = readSync(descriptor, bytes, sizeBytes, bytes.length - sizeBytes, null);
+    }
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === 'ENOENT') throw refusal(file, 'There is no such file. Check the path.');
+    if (code === 'EISDIR') throw refusal(file, 'This is a folder. Name a JSON or YAML file.');
+    throw refusal(file, `The file cannot be read (${code}). Check its path and permissions.`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+  if (sizeBytes > MAX_FILE_BYTES) throw refusal(file, 'The file is larger than 1 MiB. Keep data in files of its own.');
+  return bytes.subarray(0, sizeBytes);
 }
 
 function decode(file: string, bytes: Buffer): string {

@@ -1,33 +1,45 @@
 /** Checks a value against a schema, and puts ajv's errors into words. */
-import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
+import { Ajv, type ErrorObject, type Options, type SchemaObject } from 'ajv';
 import type { Schema } from '../schema/fields.js';
-import { Definitions } from '../schema/standard.js';
 import { isRecord } from './expand.js';
 import { listed, suggest, type Finding, type Path } from './problems.js';
 
-const validators = new WeakMap<Schema, ValidateFunction>();
+// Every start compiles a schema, so ajv neither checks it (a test does) nor polishes code that runs once.
+const OPTIONS: Options = {
+  allErrors: true,
+  verbose: true,
+  strict: false,
+  strictNumbers: true,
+  meta: false,
+  validateSchema: false,
+  messages: false,
+  code: { optimize: false },
+};
 
-function compile(schema: Schema): ValidateFunction {
-  // Every start pays for this, so ajv neither checks the schema (a test does) nor polishes code that runs once.
-  const ajv = new Ajv({
-    allErrors: true,
-    verbose: true,
-    strict: false,
-    strictNumbers: true,
-    meta: false,
-    validateSchema: false,
-    inlineRefs: false,
-    messages: false,
-    code: { optimize: false },
+interface Excerpt extends SchemaObject {
+  /** A function, so that ajv does not search it for schemas. */
+  whole(): Schema;
+}
+
+/** Only as much of a schema as `values` use, which compiles in a fraction of the time that all of it takes. */
+function excerpt(schema: Schema, values: readonly unknown[]): Excerpt {
+  const { properties = {}, items, additionalProperties, ...rest } = schema;
+  const records = values.filter(isRecord);
+  const used = Object.entries(properties).flatMap(([name, child]) => {
+    const given = records.filter((record) => Object.hasOwn(record, name)).map((record) => record[name]);
+    return given.length > 0 ? [[name, excerpt(child, given)] as const] : [];
   });
-  const definitions = new Definitions();
-  const validate = ajv.compile({ ...definitions.refer(schema), definitions: definitions.byName });
-  validators.set(schema, validate);
-  return validate;
+  return {
+    ...rest,
+    whole: () => schema,
+    properties: Object.fromEntries(used),
+    items: items && excerpt(items, values.filter(Array.isArray).flat()),
+    additionalProperties: additionalProperties && excerpt(additionalProperties, records.flatMap(Object.values)),
+  };
 }
 
 export function checkStructure(schema: Schema, value: unknown): Finding[] {
-  const validate = validators.get(schema) ?? compile(schema);
+  const validate = new Ajv(OPTIONS).compile(excerpt(schema, [value]));
   if (validate(value)) return [];
   return (validate.errors ?? []).map((error) => {
     const { additionalProperty, missingProperty } = error.params as Record<string, string | undefined>;
@@ -51,7 +63,7 @@ function pathOf(pointer: string, root: unknown): Path {
 }
 
 function explain({ keyword, parentSchema, data }: ErrorObject, name: string): string {
-  const schema = parentSchema as Schema;
+  const schema = (parentSchema as Excerpt).whole();
   switch (keyword) {
     case 'additionalProperties':
       if (schema.unsupported && Object.hasOwn(schema.unsupported, name)) {
