@@ -23,10 +23,10 @@ export class Attempts {
 
   /** Starts the wait for a retry, or answers with the failure when there is to be none. */
   failed(thrown: unknown): Failure | undefined {
-    if (thrown instanceof HaltError) throw thrown;
     const { vertex, clock, random, outlet } = this.environment;
     const attempts = this.number;
-    const delayMs = thrown instanceof BadMessageError ? undefined : retryDelayMs(vertex.retry, attempts, random);
+    const hopeless = thrown instanceof BadMessageError || thrown instanceof HaltError;
+    const delayMs = hopeless ? undefined : retryDelayMs(vertex.retry, attempts, random);
     if (delayMs === undefined) {
       this.number = 1;
       return { error: asError(thrown), attempts };

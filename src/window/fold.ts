@@ -5,7 +5,7 @@ import { cloneJson } from '../state/clone.js';
 import type { Agenda } from './agenda.js';
 import { Attempts } from './attempts.js';
 import type { Ledger } from './ledger.js';
-import { type Closer, type ReduceEnvironment, SLICE, type Summer, type Windows } from './parts.js';
+import { type Closer, type ReduceEnvironment, ReducerError, SLICE, type Summer, type Windows } from './parts.js';
 import type { Results } from './results.js';
 
 /** The reducer only ever sees copies, so one that changes a sum and then throws has spoilt nothing. */
@@ -24,21 +24,25 @@ export class FoldSummer implements Summer {
   }
 
   add(sum: Json | undefined, message: Envelope): Json {
-    // Copied too, since `init` may answer with the same object each time.
-    const before = sum === undefined ? this.initial() : lend(sum);
-    return this.keep(this.reducer.add(before, message, this.environment.context));
+    try {
+      // The first sum is copied too, since `init` may answer with the same object each time.
+      const before = sum === undefined ? this.keep(this.reducer.init()) : lend(sum);
+      return this.keep(this.reducer.add(before, message, this.environment.context));
+    } catch (cause) {
+      throw new ReducerError('add failed', { cause });
+    }
   }
 
   merge(earlier: Json, later: Json): Json {
-    return this.keep(this.reducer.merge!(lend(earlier), lend(later)));
-  }
-
-  private initial(): Json {
-    return this.keep(this.reducer.init());
+    try {
+      return this.keep(this.reducer.merge!(lend(earlier), lend(later)));
+    } catch (cause) {
+      throw new ReducerError('merge failed', { cause });
+    }
   }
 
   private keep(sum: unknown): Json {
-    return Number.isSafeInteger(sum) && sum !== 0 ? (sum as number) : cloneJson(sum, this.maxBytes);
+    return Number.isSafeInteger(sum) && !Object.is(sum, -0) ? (sum as number) : cloneJson(sum, this.maxBytes);
   }
 }
 

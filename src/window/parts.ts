@@ -42,7 +42,10 @@ export interface Windows extends Placer {
   remove(slot: Slot): void;
 }
 
-/** How messages become a window's sum. A call that throws has changed nothing. */
+/** Wraps what a reducer threw, so that a fault of the store is never taken for one of the message. */
+export class ReducerError extends Error {}
+
+/** How messages become a window's sum. A call that throws `ReducerError` has changed nothing. */
 export interface Summer {
   /** Gets a message's windows from the last to the first, and `last` says which that is. */
   add(sum: Json | undefined, message: Envelope, last: boolean): Json;

@@ -1,4 +1,3 @@
-import { HaltError } from '../errors.js';
 import type { ReplayReducer, ReplicaOutput, WindowMessages } from '../handlers/replica.js';
 import type { Envelope } from '../message/envelope.js';
 import type { Agenda, Slot } from './agenda.js';
@@ -128,7 +127,7 @@ export class ReplayCloser implements Closer {
   }
 
   private failed(group: readonly Slot[], thrown: unknown): void {
-    if (group.length > 1 && !(thrown instanceof HaltError)) return this.split(group);
+    if (group.length > 1) return this.split(group);
     const failure = this.attempts.failed(thrown);
     if (failure === undefined) return;
     const slot = group[0]!;

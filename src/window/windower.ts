@@ -5,7 +5,15 @@ import type { ReduceVertex } from '../topology/plan.js';
 import type { Agenda } from './agenda.js';
 import { Attempts } from './attempts.js';
 import type { Ledger } from './ledger.js';
-import { type Closer, NON_KEYED, type Placement, type Placer, type ReduceEnvironment, type Sweeper } from './parts.js';
+import {
+  type Closer,
+  NON_KEYED,
+  type Placement,
+  type Placer,
+  type ReduceEnvironment,
+  ReducerError,
+  type Sweeper,
+} from './parts.js';
 import type { Results } from './results.js';
 
 export interface WindowerParts {
@@ -125,7 +133,8 @@ export class Windower implements Operator, WindowCloser {
       placement = placer.place(message, keyed ? message.keySet : NON_KEYED, completeThrough);
       this.attempts.succeeded();
     } catch (thrown) {
-      const failure = this.attempts.failed(thrown);
+      if (!(thrown instanceof ReducerError)) throw thrown;
+      const failure = this.attempts.failed(thrown.cause);
       if (failure === undefined) return false;
       results.failed(message, failure);
     }
