@@ -1,7 +1,7 @@
 import type { HandlerCode } from '../topology/plan.js';
 import { type HandlerRole, replicaOf } from './inline.js';
 import { handlerName, loadExport } from './load.js';
-import type { Replica, ReplicaEnvironment } from './replica.js';
+import type { Replica, ReplayReducer, ReplicaEnvironment } from './replica.js';
 
 export { replicaOf };
 
@@ -10,7 +10,11 @@ export async function startHandlerReplica(
   role: HandlerRole,
   environment: ReplicaEnvironment,
 ): Promise<Replica> {
-  environment.signal.throwIfAborted();
-  if (code.isolation !== 'inline') throw new Error(`isolation "${code.isolation}" is not available`);
-  return replicaOf(await loadExport(code), role, handlerName(code));
+  if (code.isolation === 'inline') return replicaOf(await loadExport(code), role, handlerName(code));
+  return (await import('./isolated/replicas.js')).startReplica(code, role, environment);
+}
+
+/** Folds a `Reducer` in the process that `code` asks for, or else in a thread. Results default to their window's keys. */
+export async function startIsolatedReducer(code: HandlerCode, environment: ReplicaEnvironment): Promise<ReplayReducer> {
+  return (await import('./isolated/replicas.js')).startReducer(code, environment);
 }
