@@ -8,12 +8,12 @@ import { writeInt64 } from './wire.js';
 export const BATCH_BYTES = 1_000_000;
 /** The most that a batch of one record adds to that record's key, value and headers. */
 export const LONE_RECORD_OVERHEAD_BYTES = AT.records + 18;
-export const NO_RECORD_HEADERS = Buffer.from([0]);
 
 const FIRST_CHUNK_BYTES = 2048;
 const LARGEST_CHUNK_BYTES = 256 * 1024;
 /** From this size on a value is sent from where it lies. */
 const BORROW_BYTES = 4096;
+const LONGEST_LOOPED_TEXT = 32;
 const NO_BYTES = Buffer.alloc(0);
 
 /** Encoded records that still lack the batch's header, which only their producer can write. */
@@ -51,13 +51,12 @@ export class RecordWriter {
 
   constructor(private readonly batchBytes = BATCH_BYTES) {}
 
-  /** Adds a record without an allocation. A size of -1 stands for null. `headers` comes from `encodeHeaders`. */
-  reserve(keyBytes: number, valueBytes: number, headers: Buffer = NO_RECORD_HEADERS): void {
-    this.begin(keyBytes, valueBytes, headers.length, 0);
+  /** Adds a record without an allocation. A size of -1 stands for null. Headers follow the value; one byte means none. */
+  reserve(keyBytes: number, valueBytes: number, headersBytes = 1): void {
+    this.begin(keyBytes, valueBytes, headersBytes, 0);
     if (valueBytes > 0) this.at += valueBytes;
-    if (headers.length === 1) this.chunk[this.at] = 0;
-    else this.chunk.set(headers, this.at);
-    this.at += headers.length;
+    this.chunk[this.at] = 0;
+    this.at += headersBytes;
   }
 
   /** A large value is not copied, so it must stay as it is until it has been sent. */
@@ -118,23 +117,18 @@ export class RecordWriter {
   }
 }
 
-export function encodeHeaders(headers: readonly (readonly [name: string, value: string])[]): Buffer {
-  const texts = headers.flat();
-  const sizes = texts.map((text) => Buffer.byteLength(text));
-  const bytes = Buffer.allocUnsafe(sizes.reduce((sum, size) => sum + fieldSize(size), varintSize(headers.length)));
-  let at = writeVarint(bytes, 0, headers.length);
-  texts.forEach((text, index) => {
-    at = writeVarint(bytes, at, sizes[index]!);
-    at += bytes.write(text, at);
-  });
-  return bytes;
-}
+export type Compress = (batch: OutBatch) => OutBatch;
 
 /** A batch that would not shrink stays as it is, so none outgrows the size that it was cut to. */
-export async function compressed(batch: OutBatch, codec: CodecName): Promise<OutBatch> {
-  if (codec === 'none') return batch;
-  const packed = (await loadCodec(codec)).compress(Buffer.concat(batch.parts));
-  return packed.length < batch.sizeBytes ? { ...batch, parts: [packed], sizeBytes: packed.length, codec } : batch;
+export async function loadCompress(name: CodecName): Promise<Compress> {
+  if (name === 'none') return (batch) => batch;
+  const codec = await loadCodec(name);
+  return (batch) => {
+    const packed = codec.compress(Buffer.concat(batch.parts));
+    return packed.length < batch.sizeBytes
+      ? { ...batch, parts: [packed], sizeBytes: packed.length, codec: name }
+      : batch;
+  };
 }
 
 export function batchHeader(batch: OutBatch, stamp: BatchStamp): Buffer {
@@ -159,16 +153,22 @@ export function batchHeader(batch: OutBatch, stamp: BatchStamp): Buffer {
   return header;
 }
 
-function fieldSize(sizeBytes: number): number {
+/** For short ASCII text a loop costs less than the call into Node's encoder. */
+export function writeText(bytes: Buffer, at: number, text: string, sizeBytes: number): void {
+  if (sizeBytes !== text.length || sizeBytes > LONGEST_LOOPED_TEXT) bytes.write(text, at, sizeBytes);
+  else for (let index = 0; index < sizeBytes; index++) bytes[at + index] = text.charCodeAt(index);
+}
+
+export function fieldSize(sizeBytes: number): number {
   return sizeBytes < 0 ? 1 : varintSize(sizeBytes) + sizeBytes;
 }
 
 /** For values from -1 up, in zigzag form. */
-function varintSize(value: number): number {
+export function varintSize(value: number): number {
   return value < 1 << 6 ? 1 : value < 1 << 13 ? 2 : value < 1 << 20 ? 3 : value < 1 << 27 ? 4 : 5;
 }
 
-function writeVarint(bytes: Buffer, start: number, value: number): number {
+export function writeVarint(bytes: Buffer, start: number, value: number): number {
   let at = start;
   let rest = (value << 1) ^ (value >> 31);
   for (; rest > 0x7f; rest >>>= 7) bytes[at++] = (rest & 0x7f) | 0x80;

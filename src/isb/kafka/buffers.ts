@@ -2,6 +2,7 @@ import type { Clock } from '../../clock.js';
 import type { Logger } from '../../log.js';
 import type { Buffers, Claim, FrameReader, PartitionId, StoredFrame } from '../port.js';
 import { RecordWalker } from './batch-reader.js';
+import { loadCompress } from './batch-writer.js';
 import { type ClaimHome, KafkaClaim } from './claim.js';
 import type { KafkaClient } from './client.js';
 import type { CodecName } from './compression.js';
@@ -27,7 +28,8 @@ export interface KafkaBuffersOptions {
 
 /** The topics must exist: the coordinator's `prepare` creates them. A frame's position is its offset. */
 export async function openKafkaBuffers({ client, ...options }: KafkaBuffersOptions): Promise<Buffers> {
-  return new KafkaBuffers({ ...options, cluster: client.cluster, clusterId: client.clusterId });
+  const compress = await loadCompress(options.compression);
+  return new KafkaBuffers({ ...options, compress, cluster: client.cluster, clusterId: client.clusterId });
 }
 
 class KafkaBuffers implements Buffers {

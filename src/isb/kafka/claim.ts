@@ -2,8 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { diskFullError, isDiskFull } from '../lmdb/store.js';
 import { type Claim, type CommitUnit, MAX_STATE_KEY_BYTES, type PartitionId, type Restored } from '../port.js';
 import { parcelsOf } from './attachment.js';
-import { compressed, type Parcel, RecordWriter } from './batch-writer.js';
-import type { CodecName } from './compression.js';
+import { type Compress, type Parcel, RecordWriter } from './batch-writer.js';
 import { bufferTopic, transactionalId } from './names.js';
 import { placeOf, type TopicPartition } from './protocol.js';
 import { CLAIM_ID_BYTES, writeVertexCommit } from './state-records.js';
@@ -14,7 +13,7 @@ const RELEASE_GRACE_MS = 1000;
 
 export interface ClaimHome extends StateHome {
   readonly clusterId: string;
-  readonly compression: CodecName;
+  readonly compress: Compress;
 }
 
 export class KafkaClaim implements Claim {
@@ -87,7 +86,7 @@ export class KafkaClaim implements Claim {
   }
 
   private async transact(unit: CommitUnit): Promise<void> {
-    const { pipeline, clusterId, compression } = this.home;
+    const { pipeline, clusterId, compress } = this.home;
     const writers = new Map<string, { place: TopicPartition; writer: RecordWriter }>();
     const writerFor = (place: TopicPartition): RecordWriter => {
       let entry = writers.get(placeOf(place));
@@ -107,10 +106,7 @@ export class KafkaClaim implements Claim {
     });
     const parcels: Parcel[] = unit.attachments.flatMap((attachment) => parcelsOf(clusterId, attachment));
     for (const { place, writer } of writers.values()) {
-      const batches = writer.finish();
-      if (compression === 'none') parcels.push({ ...place, batches });
-      else
-        parcels.push({ ...place, batches: await Promise.all(batches.map((batch) => compressed(batch, compression))) });
+      parcels.push({ ...place, batches: writer.finish().map(compress) });
     }
     const lastOffsets = await this.transactor.commit(parcels, this.releasing.signal);
     unit.vertices.forEach((commit, index) => {

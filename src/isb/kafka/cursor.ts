@@ -2,7 +2,7 @@ import { sleep } from '../../clock.js';
 import { asError, HaltError } from '../../errors.js';
 import { DamagedBatchError, type InBatch, isCompressed, scanBatches, unpack } from './batch-reader.js';
 import { backoffMs, type Cluster } from './cluster.js';
-import { fetchFrom, type Isolation } from './fetcher.js';
+import { fetchFrom, type Isolation, LONG_POLL_MS } from './fetcher.js';
 import { listOffset } from './offsets.js';
 import { check, CODE, placeOf, type TopicPartition } from './protocol.js';
 
@@ -47,6 +47,7 @@ export class Cursor {
   private maxBytes = RUN_BYTES;
   private starved = 0;
   private heardMs: number;
+  private highWatermark = Infinity;
 
   constructor(
     private readonly cluster: Cluster,
@@ -57,6 +58,11 @@ export class Cursor {
     this.topicId = options.topicId;
     this.heardMs = cluster.clock.now();
     this.prefetch();
+  }
+
+  /** True if the leader has lately said that nothing lies beyond the position, not even in an open transaction. */
+  get atEnd(): boolean {
+    return this.position >= this.highWatermark && this.cluster.clock.now() - this.heardMs < 2 * LONG_POLL_MS;
   }
 
   /** Waits until the position moves. One call at a time; undefined once closed. After a rejection it may be called again. */
@@ -117,6 +123,7 @@ export class Cursor {
         failures = 0;
       } catch (error) {
         cluster.forget(place.topic);
+        this.highWatermark = Infinity;
         if (failures === 0) failingSinceMs = cluster.clock.now();
         this.failure = cluster.giveUp(
           `read ${placeOf(place)}`,
@@ -141,7 +148,15 @@ export class Cursor {
     const { broker, epoch, topicId } = await cluster.leader(place);
     if ((this.topicId ??= topicId) !== topicId) throw replacedError(place.topic, wayOut);
     const { fetchOffset: offset, maxBytes, starved } = this;
-    const want = { topic: place.topic, partition: place.partition, offset, leaderEpoch: epoch, maxBytes, starved };
+    const want = {
+      topic: place.topic,
+      partition: place.partition,
+      offset,
+      leaderEpoch: epoch,
+      maxBytes,
+      starved,
+      urgent: this.highWatermark === Infinity,
+    };
     const fetched = await fetchFrom(cluster, broker, isolation, want);
     this.heardMs = cluster.clock.now();
     if (fetched.code === CODE.OFFSET_OUT_OF_RANGE) return this.outOfRange();
@@ -149,6 +164,7 @@ export class Cursor {
     if (this.closed) return;
     const { batches, nextOffset, cutBatchBytes } = scanBatches(fetched.bytes, offset, fetched.aborted);
     this.endOffset = fetched.endOffset;
+    this.highWatermark = fetched.highWatermark;
     this.ready = batches;
     this.fetchOffset = nextOffset;
     this.starved = nextOffset === offset && fetched.endOffset > offset ? starved + 1 : 0;

@@ -5,7 +5,7 @@ import { type WireReader, WireWriter } from './wire.js';
 
 export type Isolation = 'committed' | 'uncommitted';
 
-const LONG_POLL_MS = 2000;
+export const LONG_POLL_MS = 2000;
 const SHORT_POLL_MS = 2;
 const MAX_LONG_POLLS = 8;
 const MAX_FETCH_BYTES = 8 * 1024 * 1024;
@@ -16,12 +16,15 @@ export interface Want extends TopicPartition {
   readonly maxBytes: number;
   /** Fetches in a row that brought nothing though there was data. Only the first partition may exceed the limits. */
   readonly starved: number;
+  /** The reader does not know where the partition ends, so even an empty answer is news. */
+  readonly urgent: boolean;
 }
 
 export interface Fetched extends TopicPartition {
   readonly code: number;
   /** The end of what may be read at this isolation. */
   readonly endOffset: number;
+  readonly highWatermark: number;
   readonly aborted: readonly AbortedTransaction[];
   readonly bytes: Buffer;
 }
@@ -86,12 +89,13 @@ class Fetcher {
   }
 
   private async poll(waiters: Map<string, Waiter>): Promise<void> {
-    const long = this.longPolls < MAX_LONG_POLLS;
+    const wants = [...waiters.values()];
+    const long = this.longPolls < MAX_LONG_POLLS && !wants.some((want) => want.urgent);
     if (long) this.longPolls++;
     else this.shortPolling = true;
     try {
       const waitMs = long ? LONG_POLL_MS : SHORT_POLL_MS;
-      const request = fetchRequest([...waiters.values()], this.isolation, waitMs);
+      const request = fetchRequest(wants, this.isolation, waitMs);
       const response = await this.cluster.send(this.broker, API.fetch, request, waitMs + REQUEST_TIMEOUT_MS);
       for (const fetched of readFetch(response, this.isolation)) {
         waiters.get(placeOf(fetched))?.resolve(fetched);
@@ -132,6 +136,7 @@ function readFetch(response: WireReader, isolation: Isolation): Fetched[] {
       partition,
       code,
       endOffset: isolation === 'committed' ? lastStable : highWatermark,
+      highWatermark,
       aborted,
       bytes,
     };
