@@ -117,6 +117,7 @@ describe('the file sink', () => {
   it('halts where it cannot write', async () => {
     expect(await failureOf(open(join(fileWith(''), 'below')))).to.be.instanceOf(HaltError);
     expect(await failureOf(open(scratchFolder()))).to.be.instanceOf(HaltError);
+    expect((await failureOf(open(fileWith(undefined, 'out.gz')))).message).to.contain('does not compress');
     expect(explained(Object.assign(new Error('no space'), { code: 'ENOSPC' }), 'out')).to.be.instanceOf(HaltError);
   });
 

@@ -21,6 +21,7 @@ type SinkPosition = {
 
 export async function openFileSink(plan: FileSinkPlan, context: SinkContext): Promise<Sink> {
   const path = plan.path.replaceAll('{partition}', String(context.partition));
+  if (/\.gz$/i.test(path)) throw new HaltError(`the file sink does not compress. Take ".gz" off the name ${path}`);
   const position = storedPosition(context.position, path);
   let file: OutputFile | undefined;
   try {

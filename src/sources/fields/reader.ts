@@ -12,6 +12,8 @@ import { loadSchemaCheck } from './schema.js';
 
 const LETTER_N = 0x6e;
 const SHOWN_CHARACTERS = 60;
+/** Spreadsheets count days from 1900, so these are the years 1954 to 2091. As epochs they all lie on one day. */
+const SPREADSHEET_DAY = /^[2-6]\d{4}(\.\d+)?$/;
 
 type TimeReader = (bytes: Buffer, field: Field) => number;
 
@@ -30,7 +32,7 @@ export async function fieldReader(vertex: SourceVertex): Promise<((message: Enve
   const want = (path: readonly string[]): Field => scanner.want(isTable ? [path.join('.')] : path);
   const keyFields = keyBy.map(want);
   const timeField = eventTime && want(eventTime);
-  const readTime = timeField && timeReader(vertex.eventTimeFormat);
+  const readTime = timeField && timeReader(vertex.eventTimeFormat, isTable && !isDeclaredNumber(source, timeField));
   const checkSchema = schemaPath && (await loadSchemaCheck(schemaPath));
 
   return (message) => {
@@ -93,7 +95,11 @@ function requireScalar(bytes: Buffer, field: Field, setting: string): void {
   throw new BadMessageError(`the ${setting} field "${field.path}" is ${found}; it must be text or a number`);
 }
 
-function timeReader(layout: string | undefined): TimeReader {
+function isDeclaredNumber(source: SourceVertex['source'], field: Field): boolean {
+  return source.kind === 'file' && source.columns?.[field.path] === 'number';
+}
+
+function timeReader(layout: string | undefined, mayBeDayNumber: boolean): TimeReader {
   const parse = layout === undefined ? recogniseTime : compileLayout(layout);
   return (bytes, field) => {
     requireScalar(bytes, field, 'eventTime');
@@ -104,6 +110,12 @@ function timeReader(layout: string | undefined): TimeReader {
       if (!Number.isNaN(timeMs)) return timeMs;
     }
     const json = bytes.toString('utf8', start, end);
+    if (mayBeDayNumber && layout === undefined && SPREADSHEET_DAY.test(json)) {
+      throw new BadMessageError(
+        `the eventTime field "${field.path}" holds ${json}, which looks like a spreadsheet's day number. Save the ` +
+          `column as dates, or make it a "number" in source.file.columns if it counts seconds since 1970`,
+      );
+    }
     try {
       if (first === QUOTE) return parse(JSON.parse(json) as string);
       const isNumber = layout === undefined && (isDigit(first) || first === MINUS);

@@ -2,11 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import type { Json } from '../../json.js';
 import { Envelope } from '../../message/envelope.js';
 import type { SourceBatch } from '../port.js';
+import { NOT_UTF8 } from './encoding.js';
 import type { Converted, Format, Spans } from './format.js';
 import { SAMPLE_BYTES, filePosition, fingerprintOf, type FilePosition } from './position.js';
-
-export const NOT_UTF8 =
-  'the text is not UTF-8. Name its encoding in source.file.encoding (Excel on Windows writes windows-1252)';
 
 /** What the batches of one open file share. */
 export interface BatchSetting {
@@ -41,7 +39,10 @@ export class FileBatch implements SourceBatch {
     this.sizeBytes = all.length;
     this.allUtf8 = isUtf8(all);
     this.converted = setting.format.convert?.(
-      spans.starts.map((start, index) => this.slice(start, spans.ends[index]!).toString()),
+      spans.starts.map((start, index) => {
+        const end = spans.ends[index]!;
+        return end - start > setting.maxMessageBytes ? '' : this.slice(start, end).toString();
+      }),
     );
   }
 

@@ -4,6 +4,9 @@ import type { Bytes } from './raw-file.js';
 export const UTF8 = 'utf-8';
 export const UTF8_MARK = Buffer.from('efbbbf', 'hex');
 
+export const NOT_UTF8 =
+  'the text is not UTF-8. Mend the line, or set source.file.encoding (Excel on Windows writes windows-1252)';
+
 /** How a file's first bytes show its encoding: by a byte-order mark, or by the zeros in a wide ASCII character. */
 const SIGNS: readonly (readonly [hex: RegExp, encoding: string])[] = [
   [/^efbbbf/, UTF8],

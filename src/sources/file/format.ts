@@ -47,11 +47,11 @@ export interface Place {
   readonly line: number;
 }
 
+/** Whether a sample is the whole file, all of it so far, or as much as a sample may hold. */
+export type Extent = 'whole' | 'growing' | 'full';
+
 export interface FormatReader {
-  /**
-   * The layout of a file that begins with the sample, or undefined if that takes more of it. `extent` says whether
-   * the sample is the whole file, all of it so far, or as much as a sample may hold.
-   */
-  detect(sample: Buffer, extent: 'whole' | 'growing' | 'full'): Json | undefined;
+  /** The layout of a file that begins with the sample, or undefined if a growing file must grow first. */
+  detect(sample: Buffer, extent: Extent): Json | undefined;
   open(layout: Json, place: Place): Format;
 }

@@ -1,6 +1,6 @@
 import { HaltError } from '../../errors.js';
 import * as syntax from '../fields/json-syntax.js';
-import type { FormatReader, Place, Spans, Splitter } from './format.js';
+import type { Extent, FormatReader, Place, Spans, Splitter } from './format.js';
 import { textLines } from './lines.js';
 
 const { BACKSLASH, CARRIAGE_RETURN, CLOSE_ARRAY, CLOSE_OBJECT, COMMA, LINE_FEED, OPEN_ARRAY, OPEN_OBJECT } = syntax;
@@ -29,13 +29,16 @@ function compactIfJson(record: string): string {
   return isJson(bytes) ? compactJson(bytes).toString() : record;
 }
 
-function detectLayout(sample: Buffer, extent: 'whole' | 'growing' | 'full'): JsonLayout | undefined {
+function detectLayout(sample: Buffer, extent: Extent): JsonLayout | undefined {
   const start = skipSpace(sample, 0, sample.length);
-  const [, firstLine = '', lineBreak] = /^([^\r\n]*)([\r\n])?/.exec(sample.toString('latin1', start))!;
+  const text = sample.toString('latin1', start);
+  const firstLine = /^[^\r\n]*/.exec(text)![0];
   const end = skipValue(sample, start, sample.length);
-  if (extent === 'growing' && lineBreak === undefined) return undefined;
-  if (/^[[{]\s*$/.test(firstLine) || end > start + firstLine.length) return 'values';
-  if (!/^\[\s*[{\]]/.test(firstLine)) return 'lines';
+  const isArray = /^\[\s*[{\]]/.test(firstLine);
+  const isUnfinished = firstLine === text ? !isArray || end === INVALID : /^\{\s*$/.test(text);
+  if (extent === 'growing' && isUnfinished) return undefined;
+  if (/^(?:\[[ \t]*[\r\n]|\{[ \t]*[\r\n]\s*["}])/.test(text) || end > start + firstLine.length) return 'values';
+  if (!isArray) return 'lines';
   // An array on a line of its own is a record like any other if more lines follow.
   return end !== INVALID && skipSpace(sample, end, sample.length) < sample.length ? 'lines' : 'values';
 }

@@ -1,4 +1,5 @@
 import { HaltError } from '../../errors.js';
+import type { Logger } from '../../log.js';
 import type { FileSourcePlan } from '../../topology/plan-ends.js';
 import type { Source, SourceBatch, SourceContext } from '../port.js';
 import type { FileBatch } from './batch.js';
@@ -8,6 +9,7 @@ import { textLines } from './lines.js';
 import { storedPosition, type FilePosition } from './position.js';
 import { FileChangedError } from './raw-file.js';
 import { RecordReader, type FileJob } from './records.js';
+import { tableRows } from './table/table.js';
 import { FileWatcher } from './watcher.js';
 
 /** `fieldPaths` are the vertex's `keyBy` and `eventTime`: a table's header that nearly spells one takes its spelling. */
@@ -16,14 +18,18 @@ export async function openFileSource(
   context: SourceContext,
   fieldPaths: readonly (readonly string[])[] = [],
 ): Promise<Source> {
-  const formats = await formatReader(plan, fieldPaths);
+  const formats = await formatReader(
+    plan,
+    fieldPaths.map((path) => path.join('.')),
+    context.log,
+  );
   return new FileSource({ plan, context, formats, follows: plan.follow && !context.toEnd });
 }
 
-async function formatReader(plan: FileSourcePlan, _fieldPaths: readonly (readonly string[])[]): Promise<FormatReader> {
+async function formatReader(plan: FileSourcePlan, fieldNames: readonly string[], log: Logger): Promise<FormatReader> {
   if (plan.format === 'jsonl') return jsonValues(plan.path);
   if (plan.format === 'text') return textLines;
-  throw new HaltError(`source.file.format ${plan.format} is not supported`);
+  return tableRows(plan, fieldNames, log);
 }
 
 class FileSource implements Source {
@@ -43,13 +49,13 @@ class FileSource implements Source {
 
   async read(): Promise<SourceBatch | 'end'> {
     try {
-      while (!this.closed && !this.job.context.signal.aborted) {
+      while (!this.closed) {
         if (this.job.follows) this.watcher.arm();
         const batch = await (this.looking = this.look());
         if (batch !== null) return (this.lastBatch = batch);
         if (!this.job.follows) return 'end';
         this.caughtUp = true;
-        await this.watcher.wait();
+        if (await this.watcher.wait()) this.caughtUp = false;
       }
       throw new Error(`the source of ${this.job.plan.path} is closed`);
     } finally {

@@ -28,11 +28,13 @@ export class FileWatcher {
     }
   }
 
-  async wait(): Promise<void> {
-    if (this.changed) return;
+  /** True after an event, false when it is only time to look again. */
+  async wait(): Promise<boolean> {
+    if (this.changed) return true;
     const cancel = this.clock.after(POLL_MS, () => this.wake());
     await new Promise<void>((resolve) => (this.wake = resolve));
     cancel();
+    return this.changed;
   }
 
   close(): void {
