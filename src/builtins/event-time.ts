@@ -25,9 +25,8 @@ export function compileEventTime(source: string, layout: string | undefined): (s
   };
 }
 
-/** `sprig.toDate` answers bad text with Go's zero time, which is no event's time. */
+/** `sprig.toDate` answers bad text with Go's zero time, and text without a year with the year 0. */
 function plausible(epochMs: number): number {
-  if (epochMs === Time.ZERO.epochMs)
-    throw new TimeError('the time is 0001-01-01, which stands for one that is unknown');
+  if (epochMs <= Time.ZERO.epochMs) throw new TimeError('a time up to 0001-01-01 stands for one that is unknown');
   return epochMs;
 }

@@ -82,7 +82,7 @@ export function withMustForms(library: Library): Library {
   return { ...library, ...Object.fromEntries(forms) };
 }
 
-export function mustName(name: string): string {
+function mustName(name: string): string {
   return `must${name[0]!.toUpperCase()}${name.slice(1)}`;
 }
 
@@ -111,6 +111,9 @@ export function invoke(name: string, definition: Definition, values: readonly Va
     spendOnSize(result);
     return result;
   } catch (error) {
+    // The engine has limits of its own, on the size of a set and on the stack of a native pattern.
+    if (error instanceof RangeError)
+      throw new LimitError(`${name} was given more than it can handle`, { cause: error });
     throw error instanceof TimeError ? new ExpressionError(`${name}: ${error.message}`) : error;
   }
 }

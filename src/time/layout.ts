@@ -1,7 +1,7 @@
 import { DAY_MS, dayStartMs, fractionNs, fullYear, isLeapYear, MONTHS, timeOfDayMs, WEEKDAYS } from './calendar.js';
 import { quoted, TimeError } from './error.js';
 import { isFraction, type LayoutPart, MAX_LAYOUT_LENGTH, splitLayout } from './layout-parts.js';
-import { zoneOffsetMs } from './zones.js';
+import { isZoneAwayFromUtc, zoneOffsetMs } from './zones.js';
 
 export interface ReadTime {
   /** The whole second, in epoch milliseconds. */
@@ -90,6 +90,7 @@ export function compileLayout(layout: string): (text: string) => number {
 export function layoutReader(layout: string): (text: string) => ReadTime {
   if (layout.length > MAX_LAYOUT_LENGTH) throw new TimeError(`a layout may have ${MAX_LAYOUT_LENGTH} characters`);
   const parts = splitLayout(layout);
+  refuseFixedZone(layout, parts);
   const steps = parts.flatMap((part, index) => {
     const step = { expected: part.text, reader: readerOf(part) };
     const nextField = parts.slice(index + 1).find((later) => later.isField);
@@ -117,6 +118,13 @@ export function layoutReader(layout: string): (text: string) => ReadTime {
     const offsetMs = fields.offsetMs ?? (fields.zoneName === undefined ? 0 : zoneOffsetMs(fields.zoneName));
     return { secondMs: dayMs + timeMs - offsetMs, ns: fields.ns, offsetMs, zoneName: fields.zoneName };
   };
+}
+
+/** In a layout, `PST` is text to be skipped like any other, which would leave the time in UTC. */
+function refuseFixedZone(layout: string, parts: readonly LayoutPart[]): void {
+  if (parts.some((part) => part.isField && /^(?:MST|[-Z]07)/.test(part.text))) return;
+  const zone = layout.split(/[^A-Za-z]+/).find(isZoneAwayFromUtc);
+  if (zone !== undefined) throw new TimeError(`the layout ${quoted(layout)} would skip ${zone}; write MST for a zone`);
 }
 
 function readerOf(part: LayoutPart): Reader {

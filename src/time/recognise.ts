@@ -7,16 +7,16 @@ import { placeTimeToMs, zoneOffsetMs } from './zones.js';
 
 const MAX_TEXT_LENGTH = 128;
 const EPOCH_LENGTHS = [10, 13, 16, 19];
-const CLOCK = /(?<![\d+])(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d+)|:(\d{3}))?)?(?: ?([ap])\.?m\b\.?)?/i;
+const CLOCK = /(?<![\d+]| -)(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d+)|:(\d{3}))?)?(?: ?([ap])\.?m\b\.?)?/i;
 const OFFSET = /^(?:GMT|UTC?)?[-+]\d/i;
-const ZONE_NAME = /^[a-z]{1,6}$|^[a-z]+\/[\w/+-]+$/i;
+const ZONE_NAME = /^(?![ap]m$)[a-z]{1,6}$|^[a-z]+\/[\w/+-]+$/i;
 
 /** Spellings that are rewritten into ones with a plain `hh:mm` clock, or rid of what carries no meaning. */
 const RESPELLINGS: readonly (readonly [RegExp, string])[] = [
   [/\s+/g, ' '],
   [/ m=[-+][\d.]+$/, ''],
   [/^(\d{4}):(\d\d):(\d\d)\b/, '$1-$2-$3'],
-  [/^(\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$/, '$1 00:00 $2'],
+  [/^(\d{4}-\d\d-\d\d) ?(Z|[-+]\d\d:\d\d)$/, '$1 00:00 $2'],
   [/^(\d{8})[T _-]?(\d\d)(\d\d)(\d\d)(?!\d)/, '$1 $2:$3:$4'],
   [/^(\d{8})T(\d\d)(\d\d)(?!\d)/, '$1 $2:$3'],
   [/^(\d{4}-\d\d-\d\dT\d\d)(Z?)$/, '$1:00$2'],

@@ -1,7 +1,7 @@
 import { quoted, TimeError } from './error.js';
 import { luxon } from './luxon.js';
 
-/** Abbreviations with one meaning in common use. CST, IST, BST, AST and their like have several, so they are absent. */
+/** Abbreviations with one meaning in common use. */
 const NAMES_BY_OFFSET_HOURS: readonly (readonly [number, string])[] = [
   [-10, 'HST'],
   [-9, 'AKST'],
@@ -31,6 +31,7 @@ const NAMES_BY_OFFSET_HOURS: readonly (readonly [number, string])[] = [
 const OFFSETS_MS = new Map(
   NAMES_BY_OFFSET_HOURS.flatMap(([hours, names]) => names.split(' ').map((name) => [name, hours * 3_600_000] as const)),
 );
+const AMBIGUOUS_NAMES = ['ADT', 'AST', 'BST', 'CDT', 'CST', 'GST', 'IST', 'SST'];
 const MAX_KNOWN_ZONES = 1000;
 const knownZones = new Map<string, boolean>();
 
@@ -47,6 +48,10 @@ export function zoneOffsetMs(zone: string): number {
     throw new TimeError(`the offset ${quoted(zone)} is out of range`);
   }
   return (sign === '-' ? -1000 : 1000) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
+}
+
+export function isZoneAwayFromUtc(word: string): boolean {
+  return AMBIGUOUS_NAMES.includes(word) || (OFFSETS_MS.get(word) ?? 0) !== 0;
 }
 
 /** Whether the time zone database has this name, such as `Europe/Paris`. */

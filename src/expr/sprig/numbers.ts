@@ -30,7 +30,8 @@ function looseFloat(value: Value): number {
   if (typeof value !== 'string') return floatOf(value) ?? 0;
   if (/^[-+]?inf(?:inity)?$/i.test(value)) return value.startsWith('-') ? -Infinity : Infinity;
   if (/^nan$/i.test(value)) return NaN;
-  return value.length <= LONGEST_NUMBER && GO_FLOAT.test(value) && Number.isFinite(Number(value)) ? Number(value) : 0;
+  const text = value.length > LONGEST_NUMBER ? '' : value.replace(/(?<=\d)_(?=\d)/g, '');
+  return GO_FLOAT.test(text) && Number.isFinite(Number(text)) ? Number(text) : 0;
 }
 
 let Exact: Decimal.Constructor | undefined;

@@ -44,7 +44,8 @@ function parseUrl(text: string): Dict {
   const [, bracketed, named] = HOST_AND_PORT.exec(host) ?? [];
   const hostname = bracketed ?? named;
   const looksLikeScheme = scheme === '' && rest.split('/', 1)[0]!.includes(':');
-  if (hostname === undefined || named?.includes(':') || looksLikeScheme || /(?=\p{ASCII})\p{Cc}/u.test(rest + query)) {
+  const badHost = named?.includes(':') || /%(?!25)[0-7]/.test(host);
+  if (hostname === undefined || badHost || looksLikeScheme || /(?=\p{ASCII})\p{Cc}/u.test(rest + query)) {
     throw new ExpressionError('sprig.urlParse was given text that is not a URL');
   }
   return {
