@@ -47,9 +47,9 @@ export function useKafka(findBrokers = kafkaBrokers) {
     },
 
     /** All committed records, through our own reader. No transaction may stay open. */
-    async readAll(place) {
+    async readAll(place, from = 0) {
       const endOffset = await listOffset(kafka.client.cluster, place, 'end', 'uncommitted');
-      const reader = tail(kafka.client, place, await listOffset(kafka.client.cluster, place, 'start'), 'committed');
+      const reader = tail(kafka.client, place, from, 'committed');
       const records = [];
       while (reader.position < endOffset) records.push(...(await reader.next()));
       reader.close();
