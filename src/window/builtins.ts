@@ -14,17 +14,9 @@ const COMBINERS = new Map([
   ['max', Math.max],
 ]);
 
+/** Printable ASCII that JSON does not escape. */
+const PLAIN = /^[ !#-[\]-~]*$/;
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$/;
-
-const count: Reducer<number> = {
-  init: () => 0,
-  add: (sum) => sum + 1,
-  merge: add,
-  // Written out, since this is most of what a small window costs.
-  result: (sum, { keys, start, end }) => ({
-    value: `{"keys":${JSON.stringify(keys)},"start":${start},"end":${end},"count":${sum}}`,
-  }),
-};
 
 export function builtinReducer(vertex: ReduceVertex): ReduceCode {
   const { name, kwargs } = vertex.code as BuiltinCode;
@@ -33,13 +25,28 @@ export function builtinReducer(vertex: ReduceVertex): ReduceCode {
     if (name !== 'sort') throw refusal(`an accumulator window takes the built-in "sort", not "${name}"`);
     return { kind: 'accumulator', accumulator: { add: (message) => ({ value: message }) } };
   }
-  if (name === 'count') return { kind: 'fold', reducer: count };
+  if (name === 'count') return { kind: 'fold', reducer: counter() };
   const combine = COMBINERS.get(name);
   if (combine === undefined) {
     throw refusal(`a ${vertex.window.kind} window takes the built-in count, sum, min, max or mean, not "${name}"`);
   }
   if (!kwargs.field) throw refusal(`the built-in "${name}" needs kwargs.field, a dotted path such as order.total`);
   return { kind: 'fold', reducer: overField(name, kwargs.field, combine) };
+}
+
+/** Writing the result is most of what a small window costs, so windows that close together share their bounds' text. */
+function counter(): Reducer<number> {
+  let bounds = { start: NaN, end: NaN, text: '' };
+  return {
+    init: () => 0,
+    add: (count) => count + 1,
+    merge: add,
+    result(count, { keys, start, end }) {
+      if (start !== bounds.start || end !== bounds.end) bounds = { start, end, text: `,"start":${start},"end":${end}` };
+      const keysText = keys.length === 1 && PLAIN.test(keys[0]!) ? `["${keys[0]}"]` : JSON.stringify(keys);
+      return { value: `{"keys":${keysText}${bounds.text},"count":${count}}` };
+    },
+  };
 }
 
 function overField(name: string, field: string, combine: typeof add): Reducer<Tally> {

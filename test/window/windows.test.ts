@@ -263,6 +263,17 @@ describe('built-in reducers', () => {
     });
   }
 
+  it('count writes JSON for any keys', async () => {
+    const rig = builtin('count', fixed(10));
+    const keys = [[], ['a', 'b'], ['\ud800'], ...range(256).map((code) => [String.fromCharCode(code)])];
+    keys.forEach((list, index) => rig.accept({ id: 0, time: index * 10, keys: list }));
+    await rig.end();
+    const wanted = keys.map((list, index) => ({ keys: list, start: index * 10, end: index * 10 + 10, count: 1 }));
+    expect(rig.all('result').map(({ message }) => message.text())).to.deep.equal(
+      wanted.map((it) => JSON.stringify(it)),
+    );
+  });
+
   for (const value of ['no JSON', '{"a":{"b":"ten"}}', '{"a":{"b":true}}', '{"a":{"b":1e999}}']) {
     it(`fails ${value} at once`, () => {
       const rig = builtin('sum');
