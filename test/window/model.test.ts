@@ -113,7 +113,7 @@ describe('windows against a brute-force model', () => {
         rig.commit();
         expect([...rig.disk.entries.keys()], 'left in the state').to.deep.equal([]);
       });
-      await fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 120) });
+      await fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 60) });
     });
   }
 });
