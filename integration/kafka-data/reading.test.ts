@@ -5,7 +5,7 @@ import { listOffset } from '../../src/isb/kafka/offsets.js';
 import { Appender, tail } from '../../src/isb/kafka/plain.js';
 import { API } from '../../src/isb/kafka/protocol.js';
 import { take, unit } from '../../test/isb/contract.js';
-import { seed, until } from '../../test/support/basics.js';
+import { seed } from '../../test/support/basics.js';
 import { connect, parcel, useKafka } from './fixture.js';
 import { createPipeline, OUT } from './pipeline.js';
 
@@ -128,7 +128,7 @@ describe('reading from Kafka', () => {
       return original(...args);
     };
     try {
-      await until('another request is answered', () => kafka.admin.listTopics());
+      await kafka.admin.listTopics();
     } finally {
       globalThis.setTimeout = original;
     }

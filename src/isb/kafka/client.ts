@@ -38,7 +38,7 @@ export interface KafkaClient {
 export async function openKafkaClient(access: KafkaAccess, options: KafkaClientOptions): Promise<KafkaClient> {
   const { log, clock, clientId } = options;
   const { brokers } = access;
-  const malformed = brokers.length === 0 ? '' : brokers.find((broker) => !/^\S+:\d{1,5}$/.test(broker));
+  const malformed = brokers.length === 0 ? '' : brokers.find((broker) => !isAddress(broker));
   if (malformed !== undefined) {
     throw new UsageError(`${JSON.stringify(malformed)} is not a Kafka broker's address. Write it as HOST:PORT.`);
   }
@@ -51,6 +51,11 @@ export async function openKafkaClient(access: KafkaAccess, options: KafkaClientO
     cluster.close();
     throw error;
   }
+}
+
+function isAddress(broker: string): boolean {
+  const port = Number(/^[^\s/]+:(\d+)$/.exec(broker)?.[1]);
+  return port >= 1 && port <= 65_535;
 }
 
 function configure({ brokers, tls, sasl }: KafkaAccess, options: KafkaClientOptions): KafkaConfig {
