@@ -11,6 +11,7 @@ import {
   startSidecarSideInput,
 } from '../../src/handlers/sidecar/index.js';
 import { toEnvelopes } from '../../src/message/outputs.js';
+import { AccumulatorRig } from './accumulator-rig.js';
 import { answer, answerText, message, rejection, withText } from './support.js';
 
 const start = (bench, role, args, changes = {}) =>
@@ -139,9 +140,21 @@ export const protocols = {
   'a sink': sinks('sink', 'udsink'),
   'a fallback sink': sinks('fallback', 'fb-udsink'),
   'an on-success sink': sinks('onSuccess', 'ons-udsink'),
+  'two sinks at once': (bench) => Promise.all([0, 1].map(() => sinks('sink', 'udsink')(bench))),
   'a reduce': reduces('whole'),
   'a streaming reduce': reduces('stream'),
   'a source': source,
+
+  async 'an accumulator'(bench) {
+    const inputs = [30, 10, 20, 50, 40].map((eventTime, index) =>
+      message(`at ${eventTime}`, { eventTime, stamp: index * 10 - 10, headers: { h: '1' } }),
+    );
+    const rig = await AccumulatorRig.start(bench, ['sorter.py'], inputs);
+    await rig.finish();
+    expect(rig.sent.map((output) => [output.text(), output.eventTime, output.keys, output.headers])).to.deep.equal(
+      [10, 20, 30, 40, 50].map((time) => [`at ${time}`, time, ['k'], { h: '1' }]),
+    );
+  },
 
   async 'a side input'(bench) {
     const input = await bench.keep(startSidecarSideInput(bench.python(['side_input.py']), bench.environment()));

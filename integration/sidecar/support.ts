@@ -109,3 +109,17 @@ export function processesWith(variable) {
     })
     .map(Number);
 }
+
+/** Numbers from 0 to below `limit`, the same for the same seed. */
+export function seededRandom(seed) {
+  let state = (seed % 2147483646) + 1;
+  return (limit) => (state = (state * 48271) % 2147483647) % limit;
+}
+
+export function kill(pid) {
+  try {
+    process.kill(pid, 'SIGKILL');
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error;
+  }
+}

@@ -47,8 +47,6 @@ export async function startSidecarReducer(
     for (const round of intoRounds(windows)) results.push(await link.run(round));
     const outputs = toOutputs(results.flat());
     if (outputs instanceof Error) throw outputs;
-    // A response does not say whose window it belongs to, so there are no keys to fall back on.
-    for (const output of outputs) output.keys ??= [];
     return outputs;
   };
   return {
