@@ -95,6 +95,11 @@ async function withShortPath<T>(folder: string, use: (path: string) => Promise<T
 /** Marks a new folder as the pipeline's, and refuses one that is another's or of an unknown format. */
 export async function labelDataFolder(dataDir: string, pipeline: string): Promise<void> {
   if (await checkLabel(dataDir, pipeline)) return;
+  // A reset would delete it.
+  const foreign = Object.values(DATA_ENTRIES)
+    .map((entry) => join(dataDir, entry))
+    .find((path) => existsSync(path));
+  if (foreign) throw new UsageError(`${foreign} is in the way of Millrace's data. Name another folder with --data`);
   await mkdir(dataDir, { recursive: true });
   const draft = await open(join(dataDir, `${LABEL}.new`), 'w');
   try {

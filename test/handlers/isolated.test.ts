@@ -16,6 +16,8 @@ const actions = {
   reuse: (m) => Object.assign(reused, { value: m.keys[0] }),
   invalid: () => ({ value: () => {} }),
   count: (m, c) => c.state.set((c.state.get() ?? 0) + 1),
+  alias(m, c) { const list = [1]; c.state.set(list); list.push(2); c.state.get().push(3); },
+  unfit: (m, c) => c.state.set(new Map()),
   forget: (m, c) => c.state.delete(),
   spoil(m, c) { c.state.set(99); throw new Error('after set'); },
   side: (m, c) => ({ value: c.sideInput(m.keys[0]).toString() }),
@@ -119,6 +121,9 @@ for (const isolation of ['thread', 'process']) {
       for (const action of ['count', 'count']) await call(action, given);
       await rejection(call('spoil', given));
       expect(given.state.value).to.equal(2);
+      await call('alias', given);
+      expect(given.state.value).to.eql([1]);
+      expect(await rejection(call('unfit', given))).to.be.instanceOf(BadMessageError);
       await call('forget', given);
       expect(given.state.value).to.equal(undefined);
       const unordered = context({ state: { get: () => expect.fail('not ordered') } });

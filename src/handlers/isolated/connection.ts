@@ -66,7 +66,7 @@ export class Connection {
       const value = sideInputNames.includes(name) && sideInputs.get(name);
       if (value) this.send({ kind: 'sideInput', name, value: packBytes(value) });
     };
-    this.send({ kind: 'load', code, role, sideInputNames });
+    this.send({ kind: 'load', code, role });
     sideInputNames.forEach(sendSideInput);
     const unsubscribe = sideInputs.onChange(sendSideInput);
     this.ended = this.guest.ended.then((ending) => (unsubscribe(), this.lose(ending)));

@@ -2,6 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import { types } from 'node:util';
 import { parentPort } from 'node:worker_threads';
+import { HaltError } from '../../errors.js';
 import type { Reducer, StatelessContext } from '../api.js';
 import { reducerOf, replicaOf } from '../inline.js';
 import { handlerName, loadExport } from '../load.js';
@@ -99,8 +100,7 @@ function openScope(scope: number, vertex: string, partition: number): void {
 function sideInput(name: string): Buffer {
   const value = sideInputs.get(name);
   if (value) return value;
-  if (loaded.sideInputNames.includes(name)) throw new Error(`the side input "${name}" has no value yet`);
-  throw new Error(`"${name}" is not among this vertex's sideInputs. Add it there`);
+  throw new HaltError(`the side input ${JSON.stringify(name)} is not among the vertex's "sideInputs". List it there`);
 }
 
 async function run(call: number, job: Job, context: StatelessContext): Promise<Result> {

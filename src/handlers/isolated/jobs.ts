@@ -1,6 +1,7 @@
 /** The guest's side of a call: unpacks it, runs the handler and packs the result. */
 import { BadMessageError } from '../../errors.js';
 import { Envelope } from '../../message/envelope.js';
+import { cloneJson } from '../../state/clone.js';
 import type { KeyedState, Output, Reducer, StatelessContext } from '../api.js';
 import type { BatchReplica, SingleReplica } from '../replica.js';
 import {
@@ -23,31 +24,30 @@ export type Emit = (output: WireOutput) => Promise<boolean>;
 /** For a plain function that returns an async iterable, whose outputs go back all together. */
 const MAX_GATHERED_OUTPUTS = 100_000;
 
+/** Held as JSON, so that values are copied both ways, as they are for an inline handler. */
 class TravellingState implements KeyedState<unknown> {
-  private value: unknown;
-  private changed = false;
+  /** Null once deleted, and undefined while unchanged. */
+  change: Result['state'];
 
-  constructor(private readonly arrived: WireState) {
-    if (typeof arrived === 'string') this.value = JSON.parse(arrived);
-  }
+  constructor(private readonly arrived: WireState) {}
 
   get(): unknown {
-    if (typeof this.arrived === 'object') throw unpackError(this.arrived);
-    return this.value;
+    const json = this.change === undefined ? this.checkedArrival() : this.change;
+    return typeof json === 'string' ? JSON.parse(json) : undefined;
   }
 
   set(value: unknown): void {
-    this.get();
-    this.value = value;
-    this.changed = true;
+    this.checkedArrival();
+    this.change = value === undefined ? null : JSON.stringify(cloneJson(value));
   }
 
   delete(): void {
     this.set(undefined);
   }
 
-  change(): Result['state'] {
-    return this.changed ? (JSON.stringify(this.value) ?? null) : undefined;
+  private checkedArrival(): string | undefined {
+    if (typeof this.arrived === 'object') throw unpackError(this.arrived);
+    return this.arrived;
   }
 }
 
@@ -62,7 +62,7 @@ export async function runMap(
   const called = replica.call(message, { ...context, state });
   // Awaiting a synchronous result would let the next call change an object that the handler uses again.
   const answer = isPromise(called) ? await called : called;
-  if (!isStream(answer)) return { outputs: packOutputs(answer, message), state: state.change() };
+  if (!isStream(answer)) return { outputs: packOutputs(answer, message), state: state.change };
   const outputs: WireOutput[] = [];
   for await (const output of answer) {
     if (emit) {
@@ -71,7 +71,7 @@ export async function runMap(
       throw new BadMessageError(`to stream over ${MAX_GATHERED_OUTPUTS} outputs, make the handler an async function*`);
     }
   }
-  return { outputs, state: state.change() };
+  return { outputs, state: state.change };
 }
 
 export async function runBatch(replica: BatchReplica, job: JobOf<'batch'>, context: StatelessContext): Promise<Result> {
@@ -91,6 +91,8 @@ export async function runBatch(replica: BatchReplica, job: JobOf<'batch'>, conte
 export function runFold(reducer: Reducer, job: JobOf<'fold'>, context: StatelessContext): Result {
   let sum: unknown = job.sum === null ? reducer.init() : job.sum === undefined ? undefined : JSON.parse(job.sum);
   for (const message of job.messages) sum = reducer.add(sum, unpackMessage(message), context);
+  // Checked in a small window too, so that a sum which JSON would spoil fails at once and not only under load.
+  if (sum !== undefined) sum = cloneJson(sum);
   if (!job.window) return { sum: JSON.stringify(sum) };
   return { outputs: packOutputs(reducer.result(sum, job.window, context), Envelope.ofText('', job.window.end - 1)) };
 }

@@ -61,7 +61,7 @@ export interface Result {
 
 /** A scope is one partition's run: its number, its log and its abort signal. */
 export type HostMail =
-  | { kind: 'load'; code: HandlerCode; role: GuestRole; sideInputNames: readonly string[] }
+  | { kind: 'load'; code: HandlerCode; role: GuestRole }
   | { kind: 'sideInput'; name: string; value: Uint8Array }
   | { kind: 'scope'; scope: number; vertex: string; partition: number }
   | { kind: 'abort'; scope: number }
