@@ -1,7 +1,14 @@
 import type { Json } from '../json.js';
 
-/** V8 keeps an object with more properties than this, or with unusual names, as a hash table. */
+/** V8 may keep an object with more properties than this as a hash table. */
 const MOST_INLINE_PROPERTIES = 16;
+/** A property in a layout that no other object has costs a hidden class and a copy of its name. */
+const OWN_LAYOUT_BYTES = 160;
+const MOST_REMEMBERED_NAMES = 1024;
+const LONGEST_REMEMBERED_NAME = 64;
+
+/** The name that last came before each name. It tells records, which share a layout, from objects used as maps. */
+const predecessors = new Map<string, string>();
 
 /** About what a value takes on a 64-bit V8 heap, erring on the high side. */
 export function heapBytesOf(value: Json | undefined): number {
@@ -15,9 +22,18 @@ export function heapBytesOf(value: Json | undefined): number {
   }
   const object = value as Readonly<Record<string, Json>>;
   let count = 0;
+  let previous = '';
   for (const name in object) {
-    bytes += 16 + name.length + heapBytesOf(object[name]);
+    bytes += 16 + layoutBytes(previous, name) + heapBytesOf(object[name]);
+    previous = name;
     count++;
   }
   return count > MOST_INLINE_PROPERTIES ? bytes + 64 * count : bytes;
+}
+
+function layoutBytes(previous: string, name: string): number {
+  if (predecessors.get(name) === previous) return 0;
+  if (predecessors.size === MOST_REMEMBERED_NAMES) predecessors.clear();
+  if (name.length + previous.length <= 2 * LONGEST_REMEMBERED_NAME) predecessors.set(name, previous);
+  return OWN_LAYOUT_BYTES + 2 * name.length;
 }

@@ -5,7 +5,7 @@ import { heapBytesOf } from './heap-size.js';
 import { decodeKey, encodeKey, holdsState, LONGEST_PLAIN_KEY } from './layout.js';
 
 /** An entry, its share of the map's table, and its key's header. */
-const ENTRY_BYTES = 168;
+const ENTRY_BYTES = 192;
 /** What a change adds to a commit besides its key and value. */
 const CHANGE_BYTES = 16;
 /** A scan holds this many stored values at once. */

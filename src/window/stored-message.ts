@@ -3,7 +3,6 @@ import { isUtf8 } from 'node:buffer';
 import type { Json } from '../json.js';
 import { Envelope, type Headers, NO_HEADERS, NO_TIME } from '../message/envelope.js';
 import { Keys } from '../message/keys.js';
-import { heapBytesOf } from '../state/heap-size.js';
 import type { StateStore } from '../state/store.js';
 
 /** JSON makes a message grow, so one with more UTF-16 units than this is stored in pieces that each fit a record. */
@@ -65,7 +64,7 @@ export function decodeMessage(encoded: Json): Envelope {
 /** A value that fits one record: the message itself, or the count of the pieces that this stores under `key`. */
 export function packMessage(store: StateStore, key: string, message: Envelope): Json {
   const encoded = encodeMessage(message);
-  if (heapBytesOf(encoded) <= PIECE_UNITS) return encoded;
+  if (unitsOf(message) <= PIECE_UNITS) return encoded;
   const text = JSON.stringify(encoded);
   const pieces = Math.ceil(text.length / PIECE_UNITS);
   for (let piece = 0; piece < pieces; piece++) {
@@ -98,6 +97,13 @@ export function getMessage(store: StateStore, key: string): Envelope {
 export function deleteMessage(store: StateStore, key: string): void {
   deletePieces(store, key, store.get(key));
   store.delete(key);
+}
+
+/** About the length of a message's texts. */
+function unitsOf({ valueText, start, end, keySet, headers, baggage }: Envelope): number {
+  let units = (valueText?.length ?? end - start) + keySet.id.length;
+  for (const name in headers) units += name.length + headers[name]!.length + 1;
+  return units + (baggage?.metadata?.length ?? 0) + (baggage?.trace?.length ?? 0);
 }
 
 function pieceKey(key: string, piece: number): string {
