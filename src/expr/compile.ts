@@ -10,6 +10,7 @@ import { isInRange, negate, onTexts, type Operation, OPERATIONS, truthOf } from 
 import { parse } from './parser.js';
 import { compileRegex, matches } from './regex.js';
 import type { Scope } from './scope.js';
+import { withConstant } from './shortcuts.js';
 import { REFUSALS, SPRIG } from './sprig/index.js';
 import type { Node, NodeOf } from './syntax.js';
 import { describe, Opaque, own, type Value } from './values.js';
@@ -58,8 +59,8 @@ class Compiler {
       case 'item':
         return (scope) => scope.item;
       case 'list': {
-        const constants = node.items.flatMap((item) => (item.kind === 'literal' ? [item.value] : []));
-        return constants.length === node.items.length ? () => constants : this.all(node.items);
+        const constant = constantOf(node);
+        return constant === undefined ? this.all(node.items) : () => constant;
       }
       case 'dict':
         return this.dict(node);
@@ -138,13 +139,12 @@ class Compiler {
     }
     if (operator === 'matches' && right.kind === 'literal' && typeof right.value === 'string') {
       const regex = this.regex(right, right.value);
-      return this.applied(
-        onTexts(operator, (text) => matches(regex, text)),
-        left,
-        right,
-      );
+      const operation = onTexts(operator, (text) => matches(regex, text));
+      return withConstant(operator, operation, this.compile(left), right.value);
     }
-    return this.applied(OPERATIONS[operator], left, right);
+    const constant = constantOf(right);
+    if (constant === undefined) return this.applied(OPERATIONS[operator], left, right);
+    return withConstant(operator, OPERATIONS[operator], this.compile(left), constant);
   }
 
   private regex(node: Node, pattern: string): ReturnType<typeof compileRegex> {
@@ -203,6 +203,9 @@ class Compiler {
 
   private all(nodes: readonly Node[]): (scope: Scope) => Value[] {
     const evaluators = nodes.map((node) => this.compile(node));
+    const [first, second] = evaluators;
+    if (first && evaluators.length === 1) return (scope) => [first(scope)];
+    if (first && second && evaluators.length === 2) return (scope) => [first(scope), second(scope)];
     return (scope) => evaluators.map((evaluator) => evaluator(scope));
   }
 
@@ -213,4 +216,12 @@ class Compiler {
 
 function isName(node: Node, name: string): boolean {
   return node.kind === 'name' && node.name === name;
+}
+
+/** The value of a literal, or of a list of literals. */
+function constantOf(node: Node): Value | undefined {
+  if (node.kind === 'literal') return node.value;
+  if (node.kind !== 'list') return undefined;
+  const values = node.items.flatMap((item) => (item.kind === 'literal' ? [item.value] : []));
+  return values.length === node.items.length ? values : undefined;
 }

@@ -96,15 +96,17 @@ export function arityFault(name: string, { parameters, rest }: Definition, given
 /** Pays for the size of the arguments and the result. A function that may do more than that pays for it itself. */
 export function invoke(name: string, definition: Definition, values: readonly Value[], scope: Scope): Value {
   const { parameters, rest } = definition;
-  const reads = values.map((value, index) => {
+  const reads: unknown[] = [];
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index]!;
     const parameter = parameters[index] ?? rest!;
     const read = parameter.read(value);
     if (read === undefined) {
       throw new ExpressionError(`argument ${index + 1} of ${name} must be ${parameter.expected}, not ${shown(value)}`);
     }
     spendOnSize(value);
-    return read;
-  });
+    reads.push(read);
+  }
   reads.push(rest === undefined ? scope : reads.splice(parameters.length));
   try {
     const result = definition.run(...(reads as never[]));

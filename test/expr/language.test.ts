@@ -31,6 +31,10 @@ describe('an expression', () => {
     [String.raw`"\x41\101\u00e9"`, 'AAé'],
     ['$J.s matches "(?i)^AÑ" + "b$"', true],
     ['nobody', null],
+    [
+      '[$J.n == 7, $J.n <= 6.5, $J.n in ["7", 7], "7" in [7], $J.s not in [1, "añb"]]',
+      [true, false, true, false, false],
+    ],
   ]);
 
   const failures = [
@@ -79,6 +83,7 @@ describe('sprig', () => {
   itGives([
     ['map(["HTTPServer2xx", "Bld4Floor"], {sprig.snakecase(#)})', ['http_server_2xx', 'bld4_floor']],
     ['sprig.wrapWith(4, "/", "abcdef gh")', 'abcd/ef/gh'],
+    ['[sprig.trimAll("😀-", "😀-a😁😀"), sprig.trim(" "), sprig.upper("ßé")]', ['a😁', '', 'ßÉ']],
     ['sprig.split(":", "a:b")._5', ''],
     ['sprig.b64enc(sprig.b64dec("/wCAw6k="))', '/wCAw6k='],
     ['sprig.b32dec(sprig.b32enc($J.s))', 'añb'],

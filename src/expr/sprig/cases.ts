@@ -10,9 +10,11 @@ function lowerOf(character: string): string {
   return String.fromCodePoint(character.toLowerCase().codePointAt(0)!);
 }
 
-const upper = (text: string): string => text.replace(/[a-z]+|\P{ASCII}/gu, upperOf);
+const BEYOND_ASCII = /[\u0080-\uffff]/;
+const upper = (text: string): string =>
+  BEYOND_ASCII.test(text) ? Array.from(text, upperOf).join('') : text.toUpperCase();
 const lower = (text: string): string =>
-  text.replace(/[A-Z]+/g, (run) => run.toLowerCase()).replace(/\P{ASCII}/gu, lowerOf);
+  BEYOND_ASCII.test(text) ? Array.from(text, lowerOf).join('') : text.toLowerCase();
 
 const CONNECTOR = String.raw`[-_\p{White_Space}]`;
 /** Ideographs have no case, and are not taken for parts of a cased word. */

@@ -19,9 +19,18 @@ const ESCAPES: Readonly<Record<string, string>> = {
 };
 
 function trim(text: string, isCut: (character: string) => boolean): string {
-  const characters = [...text];
-  const isKept = (character: string): boolean => !isCut(character);
-  return characters.slice(characters.findIndex(isKept), characters.findLastIndex(isKept) + 1).join('');
+  let start = 0;
+  for (const character of text) {
+    if (!isCut(character)) break;
+    start += character.length;
+  }
+  let end = text.length;
+  while (end > start) {
+    const width = (text.codePointAt(end - 2) ?? 0) > 0xffff ? 2 : 1;
+    if (!isCut(text.slice(end - width, end))) break;
+    end -= width;
+  }
+  return text.slice(start, end);
 }
 
 function repeat(count: number, text: string): string {
