@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** The call, topology or settings are wrong. The command exits with status 2. */
 export class UsageError extends Error {}
 
@@ -17,17 +19,9 @@ export class BadMessageError extends Error {}
 export class ReplicaLostError extends Error {}
 
 export function asError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(describeThrown(thrown));
+  return thrown instanceof Error ? thrown : new Error(typeof thrown === 'string' ? thrown : inspect(thrown));
 }
 
 export function messageOf(thrown: unknown): string {
   return asError(thrown).message;
-}
-
-function describeThrown(thrown: unknown): string {
-  try {
-    return typeof thrown === 'object' ? JSON.stringify(thrown) : String(thrown);
-  } catch {
-    return 'a value that cannot be shown was thrown';
-  }
 }
