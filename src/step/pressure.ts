@@ -1,0 +1,19 @@
+/** The cluster's latest pending counts, as one thread knows them. Steps look here; only blocked ones are woken. */
+export class Pressure {
+  pending: ReadonlyMap<string, readonly number[]> = new Map();
+  /** Rises with each update. */
+  edition = 0;
+  private readonly waiting = new Set<() => void>();
+
+  update(pending: ReadonlyMap<string, readonly number[]>): void {
+    this.pending = pending;
+    this.edition++;
+    const waiting = [...this.waiting];
+    this.waiting.clear();
+    for (const wake of waiting) wake();
+  }
+
+  wakeOnUpdate(wake: () => void): void {
+    this.waiting.add(wake);
+  }
+}

@@ -1,0 +1,377 @@
+import type { Cancel, Clock } from '../clock.js';
+import { asError } from '../errors.js';
+import type { Envelope } from '../message/envelope.js';
+import { joinProgress } from '../watermark/time.js';
+import { announcementOf, figuresOf, takeCut, type Cut, type Figures } from './cut.js';
+import { MessageHalt, type Failure } from './failure.js';
+import type { Input } from './input.js';
+import { isUrgent, type Announcement } from './outbox.js';
+import type { Pressure } from './pressure.js';
+import type { Stage, StageHost } from './stage.js';
+
+/** The thread is given back after this long, or this many messages, so that commits and other partitions go on. */
+const SLICE_MS = 4;
+const SLICE_MESSAGES = 8192;
+/** How often within a slice the clock and the size of the uncommitted work are looked at. */
+const CHECK_EVERY = 8;
+/** Work stops while this much waits behind a commit in flight. */
+const MAX_UNCOMMITTED_BYTES = 8 * 1024 * 1024;
+/** Under a backlog nobody gains from an early commit, so it waits for this much or this long. */
+const BACKLOG_MESSAGES = 256;
+const LINGER_BYTES = 2 * 1024 * 1024;
+const LINGER_MS = 100;
+
+/** How a step asks the actors around it for what it cannot do itself. None may call back at once. */
+export interface StepHooks {
+  /** Answered by `committed`. */
+  commit(cut: Cut): void;
+  fetch(): void;
+  /** Answered by `closeWindows`. */
+  windowsDue(): void;
+  /** There is a barrier or position that no data will carry. Answered, in good time, by `publish`. */
+  publishDue(): void;
+  /** What a heartbeat would say has changed. */
+  changed(): void;
+  noteFailure(failure: Failure): void;
+  /** The step does nothing more, and all that could be committed is. Without an error it was asked to drain. */
+  stopped(error: Error | undefined): void;
+}
+
+export interface StepOptions {
+  readonly input: Input;
+  /** The head, then what is chained to it, upstream first. */
+  readonly stages: readonly Stage[];
+  readonly topologyVersion: number;
+  readonly pressure: Pressure;
+  readonly clock: Clock;
+  /** Work up to the message that this names, commit, and halt with it. */
+  readonly haltAt: MessageHalt | undefined;
+}
+
+/**
+ * The work of one partition actor: feeds the input through its stages and says when to commit. It works on while a
+ * commit is in flight. It does no I/O.
+ */
+export class Step implements StageHost {
+  readonly input: Input;
+  readonly stages: readonly Stage[];
+  /** As of the last commit. */
+  figures: readonly Figures[];
+  /** As last told to the cluster, which counts what is pending from it. */
+  reported: readonly Figures[];
+  /** A buffer that it feeds is full. */
+  blocked = false;
+  committing = false;
+  private readonly head: Stage;
+  private readonly chained: readonly Stage[];
+  private readonly senders: ReadonlyMap<Stage, readonly Stage[]>;
+  private readonly clock: Clock;
+  private hooks!: StepHooks;
+  private held = true;
+  /** Set once it is to stop. With `abandon`, messages in flight are not waited for. */
+  private stopping: { error: Error | undefined; abandon: boolean } | undefined;
+  private inputError: Error | undefined;
+  private stopped = false;
+  private pumping = false;
+  private woken = false;
+  private yielding = false;
+  private sliceStartMs = 0;
+  private sliceMessages = 0;
+  private overweight = false;
+  /** A commit waits for the chained stages to finish what the head has sent them. */
+  private cutting = false;
+  private committedChanges = 0;
+  /** The input's position or progress has moved since the last cut. */
+  private moved = false;
+  private publishing = false;
+  private announced: (Announcement | undefined)[] = [];
+  private cancelLinger: Cancel | undefined;
+  private lingered = false;
+  private pressureEdition = 0;
+
+  constructor(private readonly options: StepOptions) {
+    this.input = options.input;
+    this.stages = options.stages;
+    this.clock = options.clock;
+    this.head = options.stages[0]!;
+    this.chained = options.stages.slice(1);
+    const sendsTo = (sender: Stage, stage: Stage): boolean => sender.router.chained.includes(stage);
+    this.senders = new Map(this.chained.map((stage) => [stage, this.stages.filter((it) => sendsTo(it, stage))]));
+    for (const stage of this.stages) stage.host = this;
+    this.figures = this.reported = figuresOf(this.stages, this.input);
+  }
+
+  /** Whether it has work that is not yet committed, or could be doing some. */
+  get busy(): boolean {
+    const feedable = this.input.backlog > 0 && !this.blocked && !this.held;
+    return (
+      this.committing || this.moved || this.changes !== this.committedChanges || this.head.inFlight > 0 || feedable
+    );
+  }
+
+  /** Nothing keeps it from reading. */
+  get free(): boolean {
+    return !this.blocked && !this.held && this.stopping === undefined;
+  }
+
+  start(hooks: StepHooks): void {
+    this.hooks = hooks;
+  }
+
+  /** While held, as it is at first, it takes no new message. */
+  hold(held: boolean): void {
+    this.held = held;
+    this.wake();
+  }
+
+  /** Takes no new message, and stops once those in flight are finished and committed. */
+  drain(): void {
+    this.stopping ??= { error: undefined, abandon: false };
+    this.wake();
+  }
+
+  /** The input can give no more. What it has given is worked off and committed, and then the step stops. */
+  failInput(error: Error): void {
+    this.inputError = error;
+    this.wake();
+  }
+
+  /** Commits the finished prefix and stops. */
+  abandon(): void {
+    this.stopping = { error: this.stopping?.error, abandon: true };
+    this.wake();
+  }
+
+  /** Stops at once; what is not committed is done again by the next owner. */
+  stop(): void {
+    this.stopped = true;
+    this.cancelLinger?.();
+    for (const stage of this.stages) stage.operator.stop();
+  }
+
+  committed(cut: Cut): void {
+    this.committing = false;
+    this.figures = cut.figures;
+    cut.committed();
+    this.hooks.changed();
+    this.wake();
+  }
+
+  publish(): void {
+    this.publishing = true;
+    this.wake();
+  }
+
+  /** Closes one slice of the windows that are due. */
+  closeWindows(): void {
+    this.pump(() => {
+      for (const stage of this.stages) {
+        if (!this.mayCloseWindows(stage)) continue;
+        stage.operator.windows!.closeSome();
+        stage.changes++;
+      }
+    });
+  }
+
+  /** Changes the input from outside, and goes on with whatever that makes possible. */
+  update(change: () => void): void {
+    this.pump(change);
+  }
+
+  readonly wake = (): void => {
+    if (this.pumping) this.woken = true;
+    else this.pump(undefined);
+  };
+
+  isOpen(stage: Stage): boolean {
+    return stage !== this.head || !(this.cutting || this.overweight);
+  }
+
+  origin(message: Envelope): string {
+    return this.head.vertex.role === 'reduce' ? `message ${message.id}` : this.input.origin(message.ordinal);
+  }
+
+  noteFailure(failure: Failure): void {
+    this.hooks.noteFailure(failure);
+  }
+
+  private get changes(): number {
+    let changes = 0;
+    for (const stage of this.stages) changes += stage.changes;
+    return changes;
+  }
+
+  private get sizeBytes(): number {
+    let sizeBytes = 0;
+    for (const stage of this.stages) sizeBytes += stage.sizeBytes;
+    return sizeBytes;
+  }
+
+  private pump(first: (() => void) | undefined): void {
+    if (this.stopped) return;
+    this.pumping = true;
+    try {
+      this.haltingOnFailure(first);
+      do {
+        this.woken = false;
+        this.haltingOnFailure(this.workAndFeed);
+        this.settle();
+      } while (this.woken && !this.stopped);
+    } catch (error) {
+      this.finish(asError(error));
+    } finally {
+      this.pumping = false;
+    }
+  }
+
+  /** A message that halts the head leaves all before it sound, so that is committed first. */
+  private haltingOnFailure(action: (() => void) | undefined): void {
+    try {
+      action?.();
+    } catch (error) {
+      if (!(error instanceof MessageHalt) || error.vertex !== this.head.id.vertex) throw error;
+      this.stopping = { error, abandon: true };
+      this.woken = true;
+    }
+  }
+
+  private readonly workAndFeed = (): void => {
+    this.observePressure();
+    let before: number;
+    do {
+      before = this.changes;
+      if (this.stopping?.abandon !== true) {
+        if (this.head.inFlight > 0 || this.head.operator.windows !== undefined) this.head.operator.work();
+        this.feed();
+        this.head.operator.work();
+      }
+      for (const stage of this.chained) stage.operator.work();
+    } while (this.changes !== before && this.mayFeed() && this.input.backlog > 0);
+    // Finishing a chained message may have made room for the stages before it.
+    if (this.chained.length > 0 && this.changes !== before && this.head.inFlight > 0) this.woken = true;
+  };
+
+  private mayFeed(): boolean {
+    if (this.held || this.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
+    for (const stage of this.stages) if (stage.router.blocked) return false;
+    return !this.head.full;
+  }
+
+  private feed(): void {
+    const { head, input } = this;
+    const { haltAt } = this.options;
+    while (this.mayFeed()) {
+      if (haltAt !== undefined && head.counts.read + head.inFlight >= haltAt.ordinal) {
+        this.stopping = { error: haltAt, abandon: false };
+        return;
+      }
+      const message = input.next();
+      if (message === undefined) return;
+      head.accept(message);
+      if (++this.sliceMessages % CHECK_EVERY === 0) this.checkSlice();
+    }
+  }
+
+  private checkSlice(): void {
+    this.overweight = this.sizeBytes >= MAX_UNCOMMITTED_BYTES;
+    const nowMs = this.clock.now();
+    if (this.sliceMessages === CHECK_EVERY) this.sliceStartMs = nowMs;
+    if (this.sliceMessages < SLICE_MESSAGES && Math.abs(nowMs - this.sliceStartMs) < SLICE_MS) return;
+    this.yielding = true;
+    this.clock.soon(() => {
+      this.yielding = false;
+      this.sliceMessages = 0;
+      this.wake();
+    });
+  }
+
+  private observePressure(): void {
+    const { pressure } = this.options;
+    if (pressure.edition === this.pressureEdition) return;
+    this.pressureEdition = pressure.edition;
+    this.stages.forEach((stage, index) => stage.router.observe(pressure.pending, this.reported[index]!.sent));
+  }
+
+  /** Moves the progress up to the finished messages, and asks for whatever is due. */
+  private settle(): void {
+    const { head, input } = this;
+    if (input.finishTo(head.counts.read, head.router.sentIntoCycle)) this.progressMoved();
+    if (this.inputError !== undefined && (input.backlog === 0 || !this.free)) {
+      this.stopping ??= { error: this.inputError, abandon: false };
+    }
+    if (input.hungry && !this.held && this.stopping === undefined) this.hooks.fetch();
+    const blocked = this.stages.some((stage) => stage.router.blocked);
+    if (blocked) this.options.pressure.wakeOnUpdate(this.wake);
+    if (blocked !== this.blocked) this.hooks.changed();
+    this.blocked = blocked;
+    if (!this.committing) this.commitIfDue();
+    if (this.stages.some((stage) => this.mayCloseWindows(stage))) this.hooks.windowsDue();
+  }
+
+  private progressMoved(): void {
+    this.moved = true;
+    this.advanceStages();
+    this.hooks.publishDue();
+  }
+
+  private advanceStages(): void {
+    this.head.advance(this.input.progress);
+    for (const stage of this.chained) {
+      const senders = this.senders.get(stage)!;
+      if (stage.inFlight === 0) stage.advance(joinProgress(senders.map((sender) => sender.progress)));
+    }
+  }
+
+  private mayCloseWindows(stage: Stage): boolean {
+    if (stage.operator.windows?.due !== true || this.stopping !== undefined || this.blocked || this.cutting)
+      return false;
+    return !stage.router.chainIsFull && this.sizeBytes < MAX_UNCOMMITTED_BYTES;
+  }
+
+  private commitIfDue(): void {
+    const worked = this.changes !== this.committedChanges;
+    if (worked && !this.cutting && this.lingers()) return;
+    if (worked || this.moved || this.publishing || this.cutting) {
+      this.advanceStages();
+      const { signals } = this.input;
+      const next = this.stages.map((stage) => announcementOf(stage, signals));
+      const urgent = next.some((announcement, index) => isUrgent(announcement, this.announced[index]));
+      const news = (): boolean => this.stages.some((stage, index) => stage.router.isBehind(next[index]!));
+      const wanted = this.publishing || this.stopping !== undefined;
+      if (worked || urgent || (wanted && (this.moved || news()))) return this.commit(next, urgent || this.publishing);
+      this.publishing = this.cutting = false;
+    }
+    if (this.stopping !== undefined && (this.stopping.abandon || this.head.inFlight === 0)) {
+      this.finish(this.stopping.error);
+    }
+  }
+
+  private lingers(): boolean {
+    const backlog = this.input.backlog >= BACKLOG_MESSAGES && this.free;
+    if (!backlog || this.lingered || this.overweight || this.sizeBytes >= LINGER_BYTES) return false;
+    this.cancelLinger ??= this.clock.after(LINGER_MS, () => {
+      this.lingered = true;
+      this.wake();
+    });
+    return true;
+  }
+
+  private commit(announcements: Announcement[], toAll: boolean): void {
+    this.cutting = this.chained.some((stage) => stage.inFlight > 0);
+    if (this.cutting) return;
+    const cut = takeCut(this.stages, this.input, this.options.topologyVersion, toAll);
+    if (toAll) this.announced = announcements;
+    else this.hooks.publishDue();
+    this.committedChanges = this.changes;
+    this.cancelLinger?.();
+    this.cancelLinger = undefined;
+    this.moved = this.publishing = this.lingered = this.overweight = false;
+    this.committing = this.woken = true;
+    this.hooks.commit(cut);
+  }
+
+  private finish(error: Error | undefined): void {
+    this.stop();
+    this.hooks.stopped(error);
+  }
+}
