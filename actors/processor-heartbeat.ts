@@ -1,0 +1,71 @@
+import { every, type Clock } from '../src/clock.js';
+import type { PartitionReport } from '../src/cluster/protocol.js';
+import { SourceInput } from '../src/step/source-input.js';
+import type { Step } from '../src/step/step.js';
+import { Throttle } from '../src/throttle.js';
+import { timeOrNull } from '../src/watermark/time.js';
+import type { Actor, Parent } from './actor.js';
+
+export type HeartbeatMail = { kind: 'changed' } | { kind: 'beat' };
+
+/** Short, since a writer with a small buffer waits for its reader's heartbeat. */
+const BEAT_PERIOD_MS = 20;
+const CHECK_PERIOD_MS = 1000;
+
+export interface HeartbeatOptions {
+  readonly step: Step;
+  readonly version: number;
+  readonly clock: Clock;
+  report(reports: PartitionReport[]): void;
+}
+
+/** Reports a processor's committed counts, its head watermark and whether it is busy. */
+export function spawnProcessorHeartbeat(
+  parent: Parent,
+  options: HeartbeatOptions,
+  onCrash: (error: Error) => void,
+): Actor<HeartbeatMail> {
+  const { step, version, clock } = options;
+  return parent.spawn<HeartbeatMail>('heartbeat', onCrash, (self) => {
+    const throttle = new Throttle(clock, BEAT_PERIOD_MS, () => self.tellLatest({ kind: 'beat' }));
+    let beaten = '';
+    const stopChecks = every(clock, CHECK_PERIOD_MS, () => {
+      if (liveSignsOf(step) !== beaten) self.tellLatest({ kind: 'changed' });
+    });
+    return {
+      receive(mail) {
+        if (mail.kind === 'changed') return throttle.ask();
+        beaten = liveSignsOf(step);
+        step.reported = step.figures;
+        options.report(reportsOf(step, version));
+      },
+      dispose() {
+        throttle.stop();
+        stopChecks();
+      },
+    };
+  });
+}
+
+/** What can change without a commit. */
+function liveSignsOf(step: Step): string {
+  return `${step.busy} ${step.stages[0]!.inFlight} ${step.input.backlog} ${sourcePendingOf(step)}`;
+}
+
+function sourcePendingOf({ input }: Step): number | null | undefined {
+  return input instanceof SourceInput ? input.pending : undefined;
+}
+
+export function reportsOf(step: Step, version: number): PartitionReport[] {
+  const { busy, blocked } = step;
+  return step.stages.map(({ id, inFlight }, index) => ({
+    ...id,
+    version,
+    phase: 'running',
+    figures: step.figures[index],
+    busy,
+    blocked,
+    inFlight,
+    ...(index === 0 && { sourcePending: sourcePendingOf(step), headWatermark: timeOrNull(step.input.headWatermark()) }),
+  }));
+}

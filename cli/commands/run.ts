@@ -1,0 +1,18 @@
+import type { Command } from 'commander';
+import { withStorageOptions } from '../node-options.js';
+import type { SettingFlags } from '../settings.js';
+
+export function register(program: Command): void {
+  withStorageOptions(program.command('run'))
+    .description('start a node')
+    .argument('<topology>', 'a JSON or YAML file')
+    .option('--node-id <id>', "this node's name in its cluster")
+    .option(
+      '--admin <host:port|off>',
+      'the admin API and dashboard (default: loopback, port 7420 or the next free one)',
+    )
+    .option('--threads <n>', 'threads for partitions (default: the cores available)')
+    .option('--to-end', 'take the present end of every source as its end')
+    .option('--log-level <level>', 'debug, info, warn, error or silent')
+    .action(async (path: string, flags: SettingFlags) => (await import('../run-node.js')).runNode(path, flags));
+}

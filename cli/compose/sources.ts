@@ -1,0 +1,38 @@
+/** Opens the source that a plan names. Each kind's libraries are loaded only for a topology that uses it. */
+import type { ListSplits } from '../../src/cluster/splits.js';
+import { UsageError } from '../../src/errors.js';
+import type { Parts } from '../../src/step/surroundings.js';
+import { sidecarEnvironment, sidecars, withCommand } from './code.js';
+import type { Connections } from './connections.js';
+
+export function sourceOpener(connections: Connections): Parts['openSource'] {
+  return async (vertex, context, environment) => {
+    const { source } = vertex;
+    switch (source.kind) {
+      case 'file': {
+        const { openFileSource } = await import('../../src/sources/file/source.js');
+        return openFileSource(source, context, [...vertex.keyBy, ...(vertex.eventTime ? [vertex.eventTime] : [])]);
+      }
+      case 'generator':
+        return (await import('../../src/sources/generator.js')).openGenerator(source, context);
+      case 'kafka': {
+        const { openKafkaSource } = await import('../../src/isb/kafka/source.js');
+        return openKafkaSource(await connections.kafka(source.access), source, context);
+      }
+      case 'code':
+        if (source.code.kind === 'container') {
+          const code = withCommand(source.code, connections.settings);
+          return (await sidecars()).openSidecarSource(code, context, sidecarEnvironment(environment, connections));
+        }
+    }
+    throw new UsageError(`The ${source.kind} source of "${vertex.name}" is not supported.`);
+  };
+}
+
+export function splitLister(connections: Connections): ListSplits {
+  return async ({ source }) => {
+    if (source.kind !== 'kafka') return undefined;
+    const { listKafkaSplits } = await import('../../src/isb/kafka/source.js');
+    return listKafkaSplits(await connections.kafka(source.access), source);
+  };
+}

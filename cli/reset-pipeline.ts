@@ -1,0 +1,34 @@
+import { createInterface } from 'node:readline/promises';
+import { systemClock } from '../src/clock.js';
+import { resetDataFolder } from '../src/data-folder.js';
+import { UsageError } from '../src/errors.js';
+import { loadPlan } from '../src/topology/load.js';
+import { Connections } from './compose/connections.js';
+import { deleteFromBrokers } from './compose/storage.js';
+import { createLogger } from './logger.js';
+import { resolveSettings, type SettingFlags } from './settings.js';
+
+export async function resetPipeline(path: string, flags: SettingFlags & { yes?: boolean }): Promise<void> {
+  const { plan } = await loadPlan(path);
+  const settings = resolveSettings(flags, process.env, plan.name);
+  const places = [settings.dataDir, ...(settings.kafka ? [`its topics on ${settings.kafka.brokers.join(',')}`] : [])];
+  const what = `the stored data of "${plan.name}" (${places.join(' and ')})`;
+  if (flags.yes !== true && !(await confirmed(`Delete ${what}?`))) throw new Error('Nothing was deleted.');
+
+  const connections = new Connections(settings, await createLogger(settings.logLevel), systemClock);
+  await deleteFromBrokers(connections, plan.name).finally(() => connections.close());
+  const found = await resetDataFolder(settings.dataDir, plan.name);
+  console.log(found || settings.kafka ? `Deleted ${what}.` : `Nothing is stored in ${settings.dataDir}.`);
+  const files = plan.vertices.flatMap((vertex) =>
+    vertex.role === 'sink' && vertex.sink.kind === 'file' ? vertex.sink.path : [],
+  );
+  if (files.length > 0)
+    console.log(`What its sinks wrote is left alone. Move it away before the next run: ${files.join(', ')}`);
+}
+
+async function confirmed(question: string): Promise<boolean> {
+  if (!process.stdin.isTTY) throw new UsageError(`${question} There is no terminal to ask on, so say so with --yes.`);
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question(`${question} [y/N] `).finally(() => terminal.close());
+  return /^y(es)?$/i.test(answer.trim());
+}

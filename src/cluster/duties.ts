@@ -1,0 +1,95 @@
+import type { PartitionId, PlacedVertex, Placement } from '../isb/port.js';
+import { heads, stepVertices } from '../step/wiring.js';
+import type { Plan, VertexPlan } from '../topology/plan.js';
+import { currentPlan, type Direction } from './direction.js';
+import { keyOf, type Duty, type PartitionDuty } from './protocol.js';
+
+export function placedVertices(plan: Plan): PlacedVertex[] {
+  return heads(plan).map(({ name, partitions }) => ({
+    vertex: name,
+    partitions,
+    node: stepVertices(plan, name).find(({ node }) => node !== undefined)?.node,
+  }));
+}
+
+export function wantedReplicas(direction: Direction, vertex: VertexPlan): number {
+  return direction.replicas.get(vertex.name) ?? vertex.scale.initial;
+}
+
+/** Spreads a node's partitions over its hosts. A partition stays on its host for as long as the node owns it. */
+export class DutyRoster {
+  private hostOfKey = new Map<string, number>();
+
+  constructor(
+    private readonly nodeId: string,
+    private readonly maxHosts: number,
+  ) {}
+
+  hostOf(id: PartitionId): number | undefined {
+    return this.hostOfKey.get(keyOf(id));
+  }
+
+  /** One for each host. */
+  duties(direction: Direction, placement: Placement): Duty[] {
+    const owned = this.owned(direction, placement);
+    const byHost: PartitionDuty[][] = Array.from({ length: this.maxHosts }, () => []);
+    const before = this.hostOfKey;
+    this.hostOfKey = new Map();
+    const kept = owned.filter((duty) => before.has(keyOf(duty)));
+    for (const duty of [...kept, ...owned.filter((duty) => !before.has(keyOf(duty)))]) {
+      const host = before.get(keyOf(duty)) ?? leastLoaded(byHost, duty.vertex);
+      byHost[host]!.push(duty);
+      this.hostOfKey.set(keyOf(duty), host);
+    }
+    const { run, plans, held } = direction;
+    return byHost.map((partitions) => ({ run, plans, held, partitions, replicas: replicasFor(direction, partitions) }));
+  }
+
+  private owned(direction: Direction, placement: Placement): PartitionDuty[] {
+    return heads(currentPlan(direction)).flatMap(({ name: vertex, partitions }) =>
+      Array.from({ length: partitions }, (_, partition) => ({ vertex, partition }))
+        .filter(({ partition }) => ownerOf(placement, { vertex, partition }) === this.nodeId)
+        .map((id) => ({
+          ...id,
+          version: direction.versionOf?.(id) ?? direction.version,
+          split: direction.splits.get(vertex)?.[id.partition] ?? '',
+        })),
+    );
+  }
+}
+
+/** Of a partition that has an actor of its own. */
+export function ownerOf(placement: Placement, { vertex, partition }: PartitionId): string | null {
+  return Object.hasOwn(placement.owners, vertex) ? (placement.owners[vertex]![partition] ?? null) : null;
+}
+
+function leastLoaded(byHost: readonly (readonly PartitionDuty[])[], vertex: string): number {
+  const loads = byHost.map((duties) => ({
+    own: duties.filter((it) => it.vertex === vertex).length,
+    all: duties.length,
+  }));
+  let best = 0;
+  loads.forEach(({ own, all }, host) => {
+    if (own < loads[best]!.own || (own === loads[best]!.own && all < loads[best]!.all)) best = host;
+  });
+  return best;
+}
+
+/** Replicas run where their partitions are, so a host with a partition has at least one unless the vertex has none. */
+function replicasFor(direction: Direction, partitions: readonly PartitionDuty[]): Map<string, number> {
+  const replicas = new Map<string, number>();
+  const members = new Map<string, VertexPlan[]>();
+  for (const { vertex: head, partition, version } of partitions) {
+    const key = `${version}/${head}`;
+    if (!members.has(key)) members.set(key, stepVertices(direction.plans[version]!, head));
+    for (const vertex of members.get(key)!) {
+      const wanted = wantedReplicas(direction, vertex);
+      const share = Math.floor(wanted / vertex.partitions) + (partition < wanted % vertex.partitions ? 1 : 0);
+      replicas.set(vertex.name, (replicas.get(vertex.name) ?? 0) + share);
+    }
+  }
+  for (const vertex of [...members.values()].flat()) {
+    if (replicas.get(vertex.name) === 0 && wantedReplicas(direction, vertex) > 0) replicas.set(vertex.name, 1);
+  }
+  return replicas;
+}

@@ -1,0 +1,48 @@
+/** Which part of a source each of its partitions reads. The list only grows, so a partition keeps its part. */
+import type { Coordinator } from '../isb/port.js';
+import { layoutOf } from '../topology/layout.js';
+import type { Plan, SourceVertex } from '../topology/plan.js';
+import { withSourcePartitions } from '../topology/partitions.js';
+import { readRegister, writeRegister } from './registers.js';
+
+export const SPLITS_REGISTER = 'splits/';
+
+/** Undefined for a source that is one whole. */
+export type ListSplits = (vertex: SourceVertex) => Promise<readonly string[] | undefined>;
+
+export type Splits = ReadonlyMap<string, readonly string[]>;
+
+export function storedSplits({ registers }: Coordinator): Splits {
+  const keys = registers.keys(SPLITS_REGISTER);
+  return new Map(keys.map((key) => [key.slice(SPLITS_REGISTER.length), readRegister<string[]>(registers, key)!]));
+}
+
+export function sizedBy(splits: Splits, plan: Plan): Plan {
+  const sized = plan.vertices.filter(({ role, name }) => role === 'source' && splits.has(name));
+  if (sized.length === 0) return plan;
+  return withSourcePartitions(plan, Object.fromEntries(sized.map(({ name }) => [name, splits.get(name)!.length])));
+}
+
+/** The stored splits with those that the sources have gained, or undefined if they have gained none. */
+export async function grownSplits(plan: Plan, coordinator: Coordinator, list: ListSplits): Promise<Splits | undefined> {
+  const splits = new Map(storedSplits(coordinator));
+  let grown = false;
+  for (const vertex of plan.vertices) {
+    if (vertex.role !== 'source') continue;
+    const known = splits.get(vertex.name) ?? [];
+    const added = (await list(vertex))?.filter((split) => !known.includes(split)) ?? [];
+    if (added.length === 0) continue;
+    splits.set(vertex.name, [...known, ...added]);
+    grown = true;
+  }
+  return grown ? splits : undefined;
+}
+
+/** Makes the buffers and state that the plan needs, and only then tells the other nodes of new splits. */
+export async function prepareStorage(plan: Plan, coordinator: Coordinator, grown: Splits | undefined): Promise<void> {
+  await coordinator.prepare(layoutOf(sizedBy(grown ?? storedSplits(coordinator), plan)));
+  for (const [vertex, splits] of grown ?? []) {
+    const stored = storedSplits(coordinator).get(vertex) ?? [];
+    if (splits.length > stored.length) await writeRegister(coordinator.registers, SPLITS_REGISTER + vertex, splits);
+  }
+}
