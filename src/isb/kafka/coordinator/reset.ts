@@ -1,7 +1,7 @@
 import { sleep } from '../../../clock.js';
 import { UsageError } from '../../../errors.js';
 import type { KafkaClient } from '../client.js';
-import { controlTopic, liveTopic, mirrorGroup, placementGroup } from '../names.js';
+import { bufferTopic, controlTopic, liveTopic, mirrorGroup, placementGroup } from '../names.js';
 import { hasCode } from '../protocol.js';
 import { TopicAdmin } from './admin.js';
 import { deleteGroup, GROUP_CODE, groupNodes } from './group-requests.js';
@@ -18,12 +18,15 @@ export interface ResetOptions {
   readonly sessionTimeoutMs?: number;
 }
 
-/** Deletes a pipeline's own topics and groups, never those of its sources and sinks. False if it had no topics. */
+/** Deletes a pipeline's own topics and groups, never one that its topology names. False if it had no topics. */
 export async function resetKafka(options: ResetOptions): Promise<boolean> {
   const { client, pipeline } = options;
   const { cluster } = client;
   await waitUntilNoNodeIsLive(options);
-  for (const group of [placementGroup(pipeline), mirrorGroup(pipeline)]) {
+  const admin = new TopicAdmin(cluster);
+  const all = await admin.list();
+  const data = vertexTopics(pipeline, all);
+  for (const group of [placementGroup(pipeline), mirrorGroup(pipeline), ...defaultSourceGroups(pipeline, data)]) {
     await cluster
       .retry(`delete the group ${group}`, () => deleteGroup(cluster, group))
       .catch((error: unknown) => {
@@ -31,15 +34,20 @@ export async function resetKafka(options: ResetOptions): Promise<boolean> {
         throw new UsageError(`Cannot reset "${pipeline}": the group ${group} has a live member. Stop it first.`);
       });
   }
-  const admin = new TopicAdmin(cluster);
-  const all = await admin.list();
-  const data = vertexTopics(pipeline, all);
   const own = [liveTopic(pipeline), controlTopic(pipeline)].filter((topic) => all.includes(topic));
   // The control topic goes last: if this is cut short, it tells the next node that data is missing.
   await admin.delete(data);
   await admin.delete(own);
   for (const topic of [...data, ...own]) cluster.forget(topic);
   return data.length + own.length > 0;
+}
+
+/** A Kafka source without a checkpoint starts at its group's offsets, so with those kept it would not start afresh. */
+function defaultSourceGroups(pipeline: string, topics: readonly string[]): string[] {
+  return topics
+    .map((topic) => topic.split('.').at(-2)!)
+    .filter((vertex) => !topics.includes(bufferTopic(pipeline, vertex)))
+    .map((vertex) => `millrace-${pipeline}-${vertex}`);
 }
 
 async function waitUntilNoNodeIsLive({ client, pipeline, sessionTimeoutMs }: ResetOptions): Promise<void> {

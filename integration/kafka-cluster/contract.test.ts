@@ -1,0 +1,24 @@
+import { resetKafka } from '../../src/isb/kafka/coordinator/reset.js';
+import { buffersContract } from '../../test/isb/contract.js';
+import { kafkaBrokers, uniqueName } from '../support/kafka.js';
+import { closeAll, openBuffers, openClient, openNode } from './nodes.js';
+
+describe('the buffers on Kafka', () => {
+  let brokers;
+  before(async function () {
+    brokers = await kafkaBrokers(this);
+  });
+
+  buffersContract(() => {
+    const pipeline = uniqueName();
+    let node;
+    return {
+      openCoordinator: async () => (node = await openNode(brokers, pipeline)),
+      openBuffers: () => openBuffers(node.client, pipeline, node.incarnation),
+      dispose: async () => {
+        await resetKafka({ client: await openClient(brokers), pipeline });
+        await closeAll();
+      },
+    };
+  });
+});
