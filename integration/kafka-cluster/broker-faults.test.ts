@@ -31,9 +31,21 @@ describe('the coordinator on three brokers', function () {
     const heard = [];
     b.broadcast.onMessage((message) => heard.push(message.toString()));
     const write = () => a.registers.set(mark, Buffer.from(mark));
-    await until('a register is written', () => write().then(() => true, () => false), PATIENCE_MS);
+    await until(
+      'a register is written',
+      () =>
+        write().then(
+          () => true,
+          () => false,
+        ),
+      PATIENCE_MS,
+    );
     await until('the other node sees it', () => b.registers.get(mark), PATIENCE_MS);
-    await until('a broadcast arrives', () => a.broadcast.send(Buffer.from(mark)).then(() => heard.includes(mark)), PATIENCE_MS);
+    await until(
+      'a broadcast arrives',
+      () => a.broadcast.send(Buffer.from(mark)).then(() => heard.includes(mark)),
+      PATIENCE_MS,
+    );
     const owns = ({ placement, owned, membership }) => placement.nodes.length === 2 && membership.confirm(owned[0]);
     await until('both own partitions', async () => (await Promise.all(watchers.map(owns))).every(Boolean), PATIENCE_MS);
     await agreed(watchers);

@@ -1,7 +1,6 @@
-import { resetKafka } from '../../src/isb/kafka/coordinator/reset.js';
 import { buffersContract } from '../../test/isb/contract.js';
 import { kafkaBrokers, uniqueName } from '../support/kafka.js';
-import { closeAll, openBuffers, openClient, openNode } from './nodes.js';
+import { cleanUp, openBuffers, openNode } from './nodes.js';
 
 describe('the buffers on Kafka', () => {
   let brokers;
@@ -15,10 +14,7 @@ describe('the buffers on Kafka', () => {
     return {
       openCoordinator: async () => (node = await openNode(brokers, pipeline)),
       openBuffers: () => openBuffers(node.client, pipeline, node.incarnation),
-      dispose: async () => {
-        await resetKafka({ client: await openClient(brokers), pipeline });
-        await closeAll();
-      },
+      dispose: () => cleanUp(brokers, pipeline),
     };
   });
 });

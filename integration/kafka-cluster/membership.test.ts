@@ -2,13 +2,15 @@ import { fork } from 'node:child_process';
 import { expect } from 'chai';
 import { UsageError } from '../../src/errors.js';
 import { resetKafka } from '../../src/isb/kafka/coordinator/reset.js';
+import { ConnectionError } from '../../src/isb/kafka/protocol.js';
 import { rejection } from '../../test/isb/contract.js';
 import { until } from '../../test/support/basics.js';
 import { kafkaBrokers, uniqueName } from '../support/kafka.js';
-import { agreed, closeAll, keep, openClient, openNode, Watcher } from './nodes.js';
+import { agreed, cleanUp, keep, openClient, openNode, Watcher } from './nodes.js';
 
 /** Longer than a test may take, so a test with it passes only if no session had to run out. */
 const ENDLESS = { sessionTimeoutMs: 600_000 };
+const JOIN_GROUP_KEY = 11;
 
 describe('membership on Kafka', () => {
   let brokers, pipeline;
@@ -16,7 +18,7 @@ describe('membership on Kafka', () => {
     brokers = await kafkaBrokers(this);
   });
   beforeEach(() => (pipeline = uniqueName()));
-  afterEach(closeAll);
+  afterEach(() => cleanUp(brokers, pipeline));
 
   const join = async (nodeId, options = ENDLESS, vertices = undefined) =>
     new Watcher(nodeId, vertices).join(await openNode(brokers, pipeline, options));
@@ -24,7 +26,10 @@ describe('membership on Kafka', () => {
   function joinAsProcess(nodeId, sessionTimeoutMs) {
     const watcher = new Watcher(nodeId);
     const args = [brokers, pipeline, nodeId, String(sessionTimeoutMs)];
-    const child = fork(new URL('member-process.ts', import.meta.url), args, { execArgv: ['--import', 'tsx'], silent: true });
+    const child = fork(new URL('member-process.ts', import.meta.url), args, {
+      execArgv: ['--import', 'tsx'],
+      silent: true,
+    });
     child.on('message', ({ placement, failure }) =>
       placement ? watcher.onPlacement(placement) : watcher.onFailure(new Error(failure)),
     );
@@ -55,7 +60,11 @@ describe('membership on Kafka', () => {
     const [a, b] = await Promise.all([join('a', ENDLESS, pinned), join('b', ENDLESS, pinned)]);
     await agreed([a, b]);
     const id = { vertex: 'in', partition: 0 };
-    for (const [next, other] of [[b, a], [a, b], [b, a]]) {
+    for (const [next, other] of [
+      [b, a],
+      [a, b],
+      [b, a],
+    ]) {
       owner = next.nodeId;
       next.membership.rebalance();
       expect(await Promise.all([next.membership.confirm(id), next.membership.confirm(id)])).to.eql([true, true]);
@@ -111,6 +120,23 @@ describe('membership on Kafka', () => {
     expect(later.placements.map(({ nodes }) => nodes)).to.eql([['a']]);
   });
 
+  it('does not take a join of its own that arrives late for another node', async () => {
+    const coordinator = await openNode(brokers, pipeline, ENDLESS);
+    const { cluster } = coordinator.client;
+    const send = cluster.send.bind(cluster);
+    let deliverLate;
+    cluster.send = async (broker, api, ...rest) => {
+      if (api.key !== JOIN_GROUP_KEY || deliverLate) return send(broker, api, ...rest);
+      deliverLate = () => send(broker, api, ...rest);
+      throw new ConnectionError('the connection has stalled');
+    };
+    const a = await new Watcher('a').join(coordinator);
+    await agreed([a]);
+    await deliverLate();
+    await until('it has joined again', () => a.failure ?? a.placements.length === 3);
+    expect([a.failure, a.placements.map(({ nodes }) => nodes)]).to.eql([undefined, [['a'], [], ['a']]]);
+  });
+
   it('leaves nothing behind when a node leaves before it has been placed', async () => {
     await (await join('a')).membership.leave();
     await agreed([await join('b')]);
@@ -118,7 +144,9 @@ describe('membership on Kafka', () => {
 
   it('names a session timeout that the brokers refuse', async () => {
     const a = await join('a', { sessionTimeoutMs: 50 });
-    expect((await until('it fails', () => a.failure)).message).to.include('50 ms').and.include('group.min.session');
+    expect((await until('it fails', () => a.failure)).message)
+      .to.include('50 ms')
+      .and.include('group.min.session');
   });
 
   it('keeps a pipeline from being reset until its nodes have left', async () => {

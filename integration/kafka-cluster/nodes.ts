@@ -1,7 +1,9 @@
 import { systemClock } from '../../src/clock.js';
 import { openKafkaBuffers } from '../../src/isb/kafka/buffers.js';
 import { openKafkaClient } from '../../src/isb/kafka/client.js';
+import { TopicAdmin } from '../../src/isb/kafka/coordinator/admin.js';
 import { openKafkaCoordinator } from '../../src/isb/kafka/coordinator/coordinator.js';
+import { topicPrefix } from '../../src/isb/kafka/names.js';
 import { ownedBy } from '../../src/isb/placement.js';
 import type { Coordinator, Member, Membership, PlacedVertex, Placement } from '../../src/isb/port.js';
 import { secretReader } from '../../src/secrets.js';
@@ -22,6 +24,14 @@ export async function closeAll(): Promise<void> {
 export async function openClient(brokers: string, access = {}, options = {}) {
   const defaults = { readSecret: secretReader('.'), log: silentLog, clock: systemClock, clientId: 'test' };
   return keep(await openKafkaClient({ brokers: brokers.split(','), ...access }, { ...defaults, ...options }));
+}
+
+/** Closes everything and deletes the topics of the pipeline, since the broker may outlive the tests. */
+export async function cleanUp(brokers: string, pipeline: string): Promise<void> {
+  await closeAll();
+  const admin = new TopicAdmin((await openClient(brokers)).cluster);
+  await admin.delete((await admin.list()).filter((topic) => topic.startsWith(topicPrefix(pipeline))));
+  await closeAll();
 }
 
 /** A coordinator with a client of its own, as a node has. */

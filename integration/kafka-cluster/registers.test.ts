@@ -6,7 +6,7 @@ import { Appender, tail } from '../../src/isb/kafka/plain.js';
 import { rejection } from '../../test/isb/contract.js';
 import { until } from '../../test/support/basics.js';
 import { kafkaBrokers, uniqueName } from '../support/kafka.js';
-import { closeAll, openNode } from './nodes.js';
+import { cleanUp, openNode } from './nodes.js';
 
 const bytes = (text) => Buffer.from(text);
 
@@ -19,7 +19,7 @@ describe('registers and broadcasts on Kafka', () => {
     pipeline = uniqueName();
     [a, b] = await Promise.all([openNode(brokers, pipeline), openNode(brokers, pipeline)]);
   });
-  afterEach(closeAll);
+  afterEach(() => cleanUp(brokers, pipeline));
 
   const appendTo = (topic, key) =>
     new Appender(a.client, { topic, partition: 0 }).append([{ key: bytes(key), value: bytes('value') }]);
@@ -30,7 +30,10 @@ describe('registers and broadcasts on Kafka', () => {
     expect(others).to.eql([won, won, won]);
     await a.registers.set('plain', bytes('overwritten'));
     const place = { topic: controlTopic(pipeline), partition: 0 };
-    await new TopicAdmin(a.client.cluster).alter(place.topic, { 'segment.ms': '100', 'min.cleanable.dirty.ratio': '0' });
+    await new TopicAdmin(a.client.cluster).alter(place.topic, {
+      'segment.ms': '100',
+      'min.cleanable.dirty.ratio': '0',
+    });
     await until('the first value has been compacted away', async () => {
       await a.registers.set('plain', bytes('last'));
       const reader = tail(a.client, place, 0, 'uncommitted');
@@ -62,7 +65,9 @@ describe('registers and broadcasts on Kafka', () => {
     b.broadcast.onMessage((message) => heard.push(message.toString()));
     await appendTo(liveTopic(pipeline), '2');
     const sent = (name) => Array.from({ length: 2000 }, (_, index) => `${name}${index}`.padEnd(1000));
-    await Promise.all(Object.entries({ a, b }).flatMap(([name, node]) => sent(name).map((text) => node.broadcast.send(bytes(text)))));
+    await Promise.all(
+      Object.entries({ a, b }).flatMap(([name, node]) => sent(name).map((text) => node.broadcast.send(bytes(text)))),
+    );
     await until('all is heard', () => heard.length === 4000);
     for (const name of 'ab') expect(heard.filter((text) => text[0] === name)).to.eql(sent(name));
   });

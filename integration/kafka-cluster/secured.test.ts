@@ -33,7 +33,11 @@ describe('a secured broker', () => {
   const sasl = (mechanism, password) => ({ mechanism, user: { env: 'USER_NAME' }, password });
   function connect(listener, access, options = {}) {
     const variables = { USER_NAME: secure.user, PASSWORD: secure.password, WRONG: WRONG_PASSWORD };
-    return openClient(secure[listener], access, { readSecret: secretReader(cluster.folder, variables), log, ...options });
+    return openClient(secure[listener], access, {
+      readSecret: secretReader(cluster.folder, variables),
+      log,
+      ...options,
+    });
   }
   function expectNoSecretIn(text) {
     for (const secret of [secure.password, WRONG_PASSWORD, 'PRIVATE KEY']) expect(text).not.to.include(secret);
@@ -55,7 +59,9 @@ describe('a secured broker', () => {
     const topic = uniqueName();
     await new TopicAdmin(client.cluster).create([{ topic, partitions: 1, replicas: 1, settings: {} }]);
     const context = { pipeline: 'p', vertex: 'v', partition: 0, clock: systemClock, log, signal };
-    const sink = keep(await openKafkaSink(client, { kind: 'kafka', topic, config: {} }, context, { transactional: false }));
+    const sink = keep(
+      await openKafkaSink(client, { kind: 'kafka', topic, config: {} }, context, { transactional: false }),
+    );
     sink.write(Envelope.ofText('message', 0));
     await sink.cut().flush();
     const plan = { kind: 'kafka', topics: [topic], consumerGroup: topic, start: 'earliest', config: {} };

@@ -8,7 +8,7 @@ import { Appender } from '../../src/isb/kafka/plain.js';
 import { rejection } from '../../test/isb/contract.js';
 import { until } from '../../test/support/basics.js';
 import { kafkaBrokers, kafkaTool, uniqueName } from '../support/kafka.js';
-import { closeAll, layoutOf, openAdmin, openClient, openNode, vertex } from './nodes.js';
+import { cleanUp, layoutOf, openAdmin, openClient, openNode, vertex } from './nodes.js';
 
 const LAYOUT = layoutOf(vertex('in', 1, { buffered: false }), vertex('out', 2));
 const RECORD = { key: Buffer.from('key'), value: Buffer.from('value') };
@@ -23,7 +23,7 @@ describe("a pipeline's topics", () => {
     client = await openClient(brokers);
     admin = new TopicAdmin(client.cluster);
   });
-  afterEach(closeAll);
+  afterEach(() => cleanUp(brokers, pipeline));
 
   async function start(layout = LAYOUT, name = pipeline) {
     const node = await openNode(brokers, name);
@@ -56,7 +56,10 @@ describe("a pipeline's topics", () => {
       [stateTopic(pipeline, 'out')]: 2,
       [bufferTopic(pipeline, 'out')]: 2,
     });
-    expect(await settingsOf(bufferTopic(pipeline, 'out'))).to.include({ 'retention.ms': '-1', 'retention.bytes': '-1' });
+    expect(await settingsOf(bufferTopic(pipeline, 'out'))).to.include({
+      'retention.ms': '-1',
+      'retention.bytes': '-1',
+    });
     expect(await settingsOf(stateTopic(pipeline, 'out'))).to.include({ 'cleanup.policy': 'compact' });
   });
 
@@ -87,7 +90,11 @@ describe("a pipeline's topics", () => {
   it('have harmful settings put right, and harmless ones left alone', async () => {
     await start();
     const [buffer, state] = [bufferTopic(pipeline, 'out'), stateTopic(pipeline, 'out')];
-    await tamper(buffer, { 'retention.ms': '3600000', 'unclean.leader.election.enable': 'true', 'segment.ms': '999999' });
+    await tamper(buffer, {
+      'retention.ms': '3600000',
+      'unclean.leader.election.enable': 'true',
+      'segment.ms': '999999',
+    });
     await tamper(state, { 'cleanup.policy': 'compact,delete' });
     await start();
     expect(await settingsOf(buffer)).to.include({
@@ -104,7 +111,9 @@ describe("a pipeline's topics", () => {
     await new Appender(client, place).append([RECORD, RECORD]);
     await tamper(place.topic, { 'cleanup.policy': 'delete' });
     await deleteRecords(client.cluster, place, 1);
-    expect(await refusal(start())).to.include(place.topic).and.include('deleted records of partition 1');
+    expect(await refusal(start()))
+      .to.include(place.topic)
+      .and.include('deleted records of partition 1');
   });
 
   for (const [kind, topicOf] of Object.entries({ buffer: bufferTopic, state: stateTopic, control: controlTopic })) {
@@ -112,10 +121,15 @@ describe("a pipeline's topics", () => {
       await (await start()).close();
       const topic = topicOf(pipeline, 'out');
       await admin.delete([topic]);
-      expect(await refusal(start())).to.include(topic).and.include('been deleted').and.include('millrace reset');
+      expect(await refusal(start()))
+        .to.include(topic)
+        .and.include('been deleted')
+        .and.include('millrace reset');
       expect(await topics()).not.to.include(topic);
       await admin.create([{ topic, partitions: 2, replicas: 1, settings: {} }]);
-      expect(await refusal(start())).to.include(topic).and.include('been deleted');
+      expect(await refusal(start()))
+        .to.include(topic)
+        .and.include('been deleted');
     });
   }
 
@@ -147,7 +161,9 @@ describe("a pipeline's topics", () => {
     expect(await resetKafka({ client, pipeline })).to.equal(true);
     expect(await topics()).to.have.members(spared);
     const { groups } = await (await openAdmin(brokers)).listGroups();
-    expect(groups.map(({ groupId }) => groupId)).not.to.include(mirrorGroup(pipeline)).and.not.include(sourceGroup);
+    expect(groups.map(({ groupId }) => groupId))
+      .not.to.include(mirrorGroup(pipeline))
+      .and.not.include(sourceGroup);
     expect(await resetKafka({ client, pipeline })).to.equal(false);
     expect((await start(layoutOf(vertex('out', 5)))).incarnation).not.to.equal(old.incarnation);
   });

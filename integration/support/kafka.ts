@@ -74,10 +74,17 @@ function destroy(folder: string): void {
   clusterFolders.delete(folder);
 }
 
-process.on('exit', () => clusterFolders.forEach(destroy));
-// A signal's default action would skip the exit listener, and the brokers are detached.
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-  process.once(signal, () => process.exit(128 + constants.signals[signal]));
+let watchingExit = false;
+
+function destroyAtExit(folder: string): void {
+  clusterFolders.add(folder);
+  if (watchingExit) return;
+  watchingExit = true;
+  process.on('exit', () => clusterFolders.forEach(destroy));
+  // A signal's default action would skip the exit listener, and the brokers are detached.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(signal, () => process.exit(128 + constants.signals[signal]));
+  }
 }
 
 async function distinctFreePorts(count: number): Promise<number[]> {
@@ -99,7 +106,7 @@ function secureListeners(folder: string, ports: number[]): SecureListeners {
 export async function startCluster(options: ClusterOptions = {}): Promise<KafkaCluster> {
   const { size = 1, proxied = false, secured = false, settings = {} } = options;
   const folder = mkdtempSync(join(tmpdir(), 'millrace-kafka-'));
-  clusterFolders.add(folder);
+  destroyAtExit(folder);
   const free = await distinctFreePorts(4 * size + 4);
   const ports = free.splice(0, size);
   const advertisedPorts = proxied ? free.splice(0, size) : ports;

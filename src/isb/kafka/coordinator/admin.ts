@@ -160,7 +160,9 @@ export class TopicAdmin {
     else request.array(topics, (topic) => request.string(topic));
     const body = request.int8(0).finish();
     const { cluster } = this;
-    return readOverview(await (broker ? cluster.send(broker, METADATA, body, BROKER_VIEW_TIMEOUT_MS) : cluster.sendToAny(METADATA, body)));
+    return readOverview(
+      await (broker ? cluster.send(broker, METADATA, body, BROKER_VIEW_TIMEOUT_MS) : cluster.sendToAny(METADATA, body)),
+    );
   }
 }
 
@@ -188,7 +190,9 @@ function readOverview(response: WireReader): Overview {
 }
 
 function readOutcomes(response: WireReader): Outcome[] {
-  return response.skip(4).array(() => ({ topic: response.string(), code: response.int16(), reason: response.string() }));
+  return response
+    .skip(4)
+    .array(() => ({ topic: response.string(), code: response.int16(), reason: response.string() }));
 }
 
 function checkOutcome(verb: string, { topic, code, reason }: Outcome, harmlessCode = 0): void {

@@ -91,7 +91,7 @@ export class KafkaBroadcast implements Broadcast {
   private async follow(): Promise<void> {
     const { signal } = this.closing;
     const ended = (): boolean => signal.aborted || this.client.cluster.closed.aborted;
-    for (let failures = 0; !ended(); ) {
+    for (let failures = 0; !ended();) {
       try {
         for (const record of await this.tail.next()) this.deliver(record);
         failures = 0;

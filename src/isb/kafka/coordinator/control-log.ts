@@ -90,12 +90,13 @@ export class ControlLog {
 
   private async reach(position: number): Promise<void> {
     this.ending.signal.throwIfAborted();
-    if (position > this.position) await new Promise<void>((resolve, reject) => this.waiters.add({ position, resolve, reject }));
+    if (position > this.position)
+      await new Promise<void>((resolve, reject) => this.waiters.add({ position, resolve, reject }));
   }
 
   private async follow(): Promise<void> {
     const { signal } = this.ending;
-    for (let failures = 0; !signal.aborted; ) {
+    for (let failures = 0; !signal.aborted;) {
       try {
         const records = await this.tail.next();
         // A closed client's tail returns at once, so going on would never let anything else run.

@@ -80,7 +80,11 @@ export async function openKafkaCoordinator(options: KafkaCoordinatorOptions): Pr
     async mirror(positions) {
       const offsets = positions
         .filter(({ vertex }) => vertices.hasBuffer(vertex))
-        .map(({ vertex, partition, position }) => ({ topic: bufferTopic(pipeline, vertex), partition, offset: position }));
+        .map(({ vertex, partition, position }) => ({
+          topic: bufferTopic(pipeline, vertex),
+          partition,
+          offset: position,
+        }));
       if (offsets.length > 0) await commitGroupOffsets(cluster, mirrorGroup(pipeline), offsets, closing.signal);
     },
     async close() {

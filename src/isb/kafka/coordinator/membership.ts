@@ -80,7 +80,7 @@ export class GroupMembership implements Membership {
 
   private async run(): Promise<void> {
     const { clock } = this.options;
-    for (let failures = 0; !this.ended; ) {
+    for (let failures = 0; !this.ended;) {
       try {
         if (this.mustJoin) await this.join();
         else await this.heartbeat();

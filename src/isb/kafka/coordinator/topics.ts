@@ -23,7 +23,9 @@ export interface WantedTopic {
 /** The buffer and state topics among the cluster's. A pipeline whose name merely starts like this one's has none. */
 export function vertexTopics(pipeline: string, topics: readonly string[]): string[] {
   const prefix = topicPrefix(pipeline);
-  return topics.filter((topic) => topic.startsWith(prefix) && /^[^.]+\.(buffer|state)$/.test(topic.slice(prefix.length)));
+  return topics.filter(
+    (topic) => topic.startsWith(prefix) && /^[^.]+\.(buffer|state)$/.test(topic.slice(prefix.length)),
+  );
 }
 
 /** Creates topics and keeps them fit for their use. Several nodes may do so at once. */
