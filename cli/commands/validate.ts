@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { printable, TopologyError, type Problem } from '../../src/topology/document/problems.js';
+import type { Problem } from '../../src/topology/document/problems.js';
 
 export function register(program: Command): void {
   program
@@ -11,6 +11,7 @@ export function register(program: Command): void {
 
 async function validate(files: readonly string[]): Promise<void> {
   const { loadPlan } = await import('../../src/topology/load.js');
+  const { printable, TopologyError } = await import('../../src/topology/document/problems.js');
   const problems: Problem[][] = [];
   for (const file of files) {
     try {

@@ -46,7 +46,7 @@ export async function planOf(
 
 async function load(given: UserDocument, baseDir: string, variables: Variables): Promise<LoadedTopology> {
   const document = asJson(given);
-  const schema = schemaFor(isRecord(document) ? document.kind : undefined);
+  const schema = schemaFor({ ...given, value: document });
   const interpretation = interpret(
     { ...given, value: document },
     { schema, baseDir, variables, resolve: resolveTopology },
@@ -82,9 +82,11 @@ const SCHEMAS = new Map<unknown, Schema>(KINDS.map((kind) => [kind, withSpec(spe
 /** Under an unknown kind nothing can be said of `spec`; a `kind` that is missing keeps the rest from being resolved. */
 const UNKNOWN_KIND: Schema = { ...withSpec(field('', {})), required: ['kind'] };
 
-function schemaFor(kind: unknown): Schema {
-  const schema = SCHEMAS.get(kind ?? header.fields.kind.byDefault);
-  if (schema) return schema;
-  if (typeof kind !== 'string' || !kind.includes('${')) return UNKNOWN_KIND;
-  throw new TopologyError([{ field: 'kind', message: 'The kind cannot come from a variable. Write it out.' }]);
+function schemaFor(document: UserDocument): Schema {
+  const kind = isRecord(document.value) ? document.value.kind : undefined;
+  if (typeof kind === 'string' && kind.includes('${')) {
+    const message = 'The kind cannot come from a variable. Write it out.';
+    throw new TopologyError([{ file: document.file, line: document.lineOf?.(['kind']), field: 'kind', message }]);
+  }
+  return SCHEMAS.get(kind ?? header.fields.kind.byDefault) ?? UNKNOWN_KIND;
 }

@@ -34,6 +34,17 @@ export class Place {
     this.report.notes.push(`${fieldPath(this.path)}: ${message}`);
   }
 
+  /** Reports what `check` throws. */
+  passes(check: () => unknown): boolean {
+    try {
+      check();
+      return true;
+    } catch (error) {
+      this.fail(messageOf(error));
+      return false;
+    }
+  }
+
   checkLater(check: () => Promise<void>): void {
     this.report.lateChecks.push(check);
   }

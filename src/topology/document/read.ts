@@ -7,7 +7,10 @@ import {
   isScalar,
   isSeq,
   LineCounter,
-  parseAllDocuments,
+  Composer,
+  Lexer,
+  Parser,
+  type CST,
   visit,
   type Document,
   type YAMLError,
@@ -16,6 +19,11 @@ import { messageOf } from '../../errors.js';
 import { TopologyError, type Path, type Problem } from './problems.js';
 
 const MAX_FILE_BYTES = 2 ** 20;
+/** The library descends by recursion, and a stack that overflows there can end the process. */
+const MAX_NESTING = 100;
+const NOT_JSON =
+  'This is not JSON, which has no comments and needs double quotes around text. Mend it, or name the file .yaml.';
+const NO_BREAK_SPACE = 'This line has a no-break space, as text from a web page may. Type a plain space in its place.';
 
 export interface UserDocument {
   readonly value: unknown;
@@ -29,22 +37,20 @@ export function readDocuments(file: string): UserDocument[] {
   const text = decode(file, readBounded(file)).replace(/\r\n?/g, '\n');
   const lines = new LineCounter();
   const lineAt = (offset: number): number => lines.linePos(offset).line;
+  const lineText = (offset: number): string =>
+    text.slice(lines.lineStarts[lineAt(offset) - 1], lines.lineStarts[lineAt(offset)]);
   // JSON's own schema refuses bare words, which YAML would take for text: a comment, or a missing quote.
   const dialect = /\.json$/i.test(file) ? { schema: 'json' } : { merge: true };
-  const parsed = parseAllDocuments(text, {
-    ...dialect,
-    lineCounter: lines,
-    prettyErrors: false,
-    stringKeys: true,
-    logLevel: 'error',
-  });
+  // The library's own search for repeated keys takes quadratic time.
+  const composer = new Composer({ ...dialect, stringKeys: true, uniqueKeys: false, logLevel: 'error' });
+  const parsed = [...composer.compose(tokensOf(file, text, lines))];
 
   const problems: Problem[] = [];
   for (const document of parsed) {
     const faults = [...document.errors, ...document.warnings].map(
-      (fault) => [fault.pos[0], explain(fault, text)] as const,
+      (fault) => [fault.pos[0], explain(fault, lineText(fault.pos[0]))] as const,
     );
-    for (const [offset, message] of faults.length > 0 ? faults : inexactNumbers(document)) {
+    for (const [offset, message] of faults.length > 0 ? faults : lossesIn(document)) {
       // One slip sets off a run of errors, of which the first on a line says the most.
       if (problems.at(-1)?.line !== lineAt(offset)) problems.push({ file, line: lineAt(offset), field: '', message });
     }
@@ -104,21 +110,40 @@ function decode(file: string, bytes: Buffer): string {
   throw refusal(file, 'The file is not UTF-8 or UTF-16 text. Save it as UTF-8.');
 }
 
-function explain(fault: YAMLError, text: string): string {
-  if (fault.code === 'DUPLICATE_KEY') {
-    const key = /^["']?([^"':\n]*)/.exec(text.slice(fault.pos[0], fault.pos[0] + 100))?.[1];
-    return `The field "${key}" is given twice. Keep one.`;
+function* tokensOf(file: string, text: string, lines: LineCounter): Generator<CST.Token> {
+  const parser = new Parser(lines.addNewLine);
+  lines.addNewLine(0);
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    if (parser.stack.length > MAX_NESTING)
+      throw refusal(file, `The file is nested over ${MAX_NESTING} deep. Flatten it.`);
   }
-  if (fault.message.startsWith('Unresolved plain scalar')) {
-    return 'This is not JSON, which has no comments and needs double quotes around text. Mend it, or name the file .yaml.';
-  }
+  yield* parser.end();
+}
+
+function explain(fault: YAMLError, line: string): string {
+  if (line.trimStart().startsWith('```'))
+    return 'This is a Markdown code fence. Remove it, and the one at the other end.';
+  if (/^\s*\/[/*]/.test(line)) return 'Neither JSON nor YAML has this kind of comment. Remove it.';
+  if (line.includes('\u00a0')) return NO_BREAK_SPACE;
+  if (fault.message.startsWith('Unresolved plain scalar')) return NOT_JSON;
   return `${fault.message}. Mend the syntax on this line or just above it.`;
 }
 
-function inexactNumbers(document: Document): (readonly [offset: number, message: string])[] {
+/** What parses, but would lose something that was written. */
+function lossesIn(document: Document): (readonly [offset: number, message: string])[] {
   const found: [number, string][] = [];
   visit(document, {
-    Scalar(_key, { value, source = '', range }) {
+    Map(_key, { items }) {
+      const seen = new Set<unknown>();
+      for (const { value, range, type } of items.map(({ key }) => key).filter(isScalar)) {
+        if (seen.has(value)) found.push([range?.[0] ?? 0, `The field "${String(value)}" is given twice. Keep one.`]);
+        if (document.schema.name === 'json' && type === 'PLAIN') found.push([range?.[0] ?? 0, NOT_JSON]);
+        seen.add(value);
+      }
+    },
+    Scalar(_key, { value, source = '', range, type }) {
+      if (type === 'PLAIN' && /(^|:|^-)\u00a0|\u00a0$/.test(source)) found.push([range?.[0] ?? 0, NO_BREAK_SPACE]);
       if (typeof value !== 'number') return;
       if (
         !Number.isFinite(value) ||

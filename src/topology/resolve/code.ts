@@ -1,26 +1,11 @@
-import { namesOf, type Place } from '../document/place.js';
-import { suggest } from '../document/problems.js';
-import type { BuiltinCode, CodePlan, ContainerCode, HandlerCode, SecretRef } from '../plan.js';
+import type { Place } from '../document/place.js';
+import type { CodePlan, ContainerCode, HandlerCode, SecretRef } from '../plan.js';
 import type * as schema from '../schema/code.js';
 import type { ValueOf } from '../schema/fields.js';
 import { secretOf } from './access.js';
+import { builtinOf, type GivenBuiltin, type Role } from './builtins.js';
 
 type GivenCode = ValueOf<typeof schema.ownCode>;
-type GivenBuiltin = ValueOf<typeof schema.builtin>;
-type Kwargs = Readonly<Record<string, 'required' | 'optional'>>;
-
-const overField: Kwargs = { field: 'required' };
-const BUILTINS: Record<'map' | 'transformer' | 'reduce' | 'accumulator', Record<string, Kwargs>> = {
-  map: { cat: {}, filter: { expression: 'required' } },
-  transformer: {
-    filter: { expression: 'required' },
-    eventTimeExtractor: { expression: 'required', format: 'optional' },
-    timeExtractionFilter: { filterExpr: 'required', eventTimeExpr: 'required', eventTimeFormat: 'optional' },
-  },
-  reduce: { count: {}, sum: overField, min: overField, max: overField, mean: overField },
-  accumulator: { sort: {} },
-};
-type Role = keyof typeof BUILTINS;
 
 export function codeOf(given: GivenCode & { builtin?: GivenBuiltin }, role: Role, place: Place): CodePlan {
   place.oneOf(given, ['handler', 'container', 'builtin']);
@@ -77,18 +62,4 @@ function containerOf(given: ValueOf<typeof schema.container>, place: Place): Con
     env: Object.fromEntries(variables),
     workingDir: place.at('workingDir').absolute(workingDir),
   };
-}
-
-function builtinOf({ name, kwargs = {} }: GivenBuiltin, role: Role, place: Place): BuiltinCode {
-  const expected = Object.hasOwn(BUILTINS[role], name) ? BUILTINS[role][name] : undefined;
-  if (!expected)
-    place.at('name').fail(`There is no built-in ${role} "${name}". ${suggest(name, namesOf(BUILTINS[role]))}`);
-  else {
-    const unknown = namesOf(kwargs).filter((kwarg) => !Object.hasOwn(expected, kwarg));
-    const missing = namesOf(expected).filter((kwarg) => expected[kwarg] === 'required' && !kwargs[kwarg]);
-    for (const kwarg of unknown)
-      place.at('kwargs', kwarg).fail(`"${name}" takes no "${kwarg}". ${suggest(kwarg, namesOf(expected))}`);
-    for (const kwarg of missing) place.at('kwargs', kwarg).fail(`"${name}" needs "${kwarg}". Add it to "kwargs".`);
-  }
-  return { kind: 'builtin', name, kwargs };
 }

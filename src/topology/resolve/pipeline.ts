@@ -1,3 +1,4 @@
+import { checkSchedule, checkTimezone } from '../../time/schedule.js';
 import type { Place } from '../document/place.js';
 import { suggest } from '../document/problems.js';
 import type { ServingSourcePlan } from '../plan-ends.js';
@@ -7,7 +8,6 @@ import * as schema from '../schema/kinds.js';
 import { assemble } from './assemble.js';
 import { ownCodeOf } from './code.js';
 import { checkGraph, draftEdge } from './edges.js';
-import { validSchedule, validTimezone } from './scale.js';
 import { watermarkOf } from './time.js';
 import { draftVertex, type GivenVertex } from './vertex.js';
 
@@ -87,7 +87,7 @@ function checkInPipeline(
 
 function sideInputOf(given: ValueOf<typeof schema.sideInput>, place: Place): SideInputPlan {
   const { schedule, timezone } = withDefaults(schema.trigger, given.trigger);
-  validSchedule(schedule, place.at('trigger', 'schedule'));
-  validTimezone(timezone, place.at('trigger', 'timezone'));
+  place.at('trigger', 'schedule').passes(() => checkSchedule(schedule));
+  place.at('trigger', 'timezone').passes(() => checkTimezone(timezone));
   return { name: given.name, code: ownCodeOf(given, place), schedule, timezone };
 }

@@ -1,4 +1,3 @@
-import { messageOf } from '../../errors.js';
 import { checkSchedule, checkTimezone } from '../../time/schedule.js';
 import type { Place } from '../document/place.js';
 import type { ScalePlan, VertexPlan } from '../plan.js';
@@ -38,12 +37,12 @@ function checkBounds({ min, max }: { min: number; max: number }, place: Place): 
 
 function cronOf(given: ValueOf<typeof schema.scaleCron>, place: Place): ScalePlan['cron'] {
   const { timezone, schedules } = withDefaults(schema.scaleCron, given);
-  validTimezone(timezone, place.at('timezone'));
+  place.at('timezone').passes(() => checkTimezone(timezone));
   for (const [index, period] of schedules.entries()) {
     const entry = place.at('schedules', index);
     checkBounds(period, entry);
     const isValid = (['start', 'end'] as const).map((name) => {
-      if (!period[name].trim().startsWith('@')) return validSchedule(period[name], entry.at(name));
+      if (!period[name].trim().startsWith('@')) return entry.at(name).passes(() => checkSchedule(period[name]));
       entry.at(name).fail('A period needs fixed times. Write cron with five or six fields.');
       return false;
     });
@@ -55,24 +54,6 @@ function cronOf(given: ValueOf<typeof schema.scaleCron>, place: Place): ScalePla
     }
   }
   return { timezone, schedules };
-}
-
-function passes(check: () => void, place: Place): boolean {
-  try {
-    check();
-    return true;
-  } catch (error) {
-    place.fail(messageOf(error));
-    return false;
-  }
-}
-
-export function validSchedule(schedule: string, place: Place): boolean {
-  return passes(() => checkSchedule(schedule), place);
-}
-
-export function validTimezone(timezone: string, place: Place): boolean {
-  return passes(() => checkTimezone(timezone), place);
 }
 
 export function maxUnavailableOf(

@@ -14,6 +14,13 @@ function spanMs(text: string, place: Place): number {
   return ms;
 }
 
+export function checkLayout(layout: string, place: Place): void {
+  place.checkLater(async () => {
+    const { compileLayout } = await import('../../time/layout.js');
+    place.passes(() => compileLayout(layout));
+  });
+}
+
 export function windowOf(given: ValueOf<typeof groupBy>['window'], place: Place): WindowPlan {
   place.oneOf(given, namesOf(windowKinds));
   const { fixed, sliding, session, accumulator } = given;

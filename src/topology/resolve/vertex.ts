@@ -10,7 +10,7 @@ import { limitsOf, retryOf, type GivenLimits, type Placed } from './limits.js';
 import { maxUnavailableOf, scaleOf } from './scale.js';
 import { sinkEndOf } from './sinks.js';
 import { sourceEndOf } from './sources.js';
-import { windowOf } from './time.js';
+import { checkLayout, windowOf } from './time.js';
 
 export type GivenVertex = ValueOf<typeof schema.vertex>;
 type GivenOrder = ValueOf<typeof ordered>;
@@ -110,6 +110,7 @@ function sourceOf(
       .fail('A source has the partitions of what it reads. Remove this, and set it on the next vertex.');
   if (eventTimeFormat !== undefined && eventTime === undefined)
     place.fail('"eventTimeFormat" describes "eventTime". Add that, or remove the format.');
+  if (eventTimeFormat !== undefined) checkLayout(eventTimeFormat, place.at('eventTimeFormat'));
   const end = sourceEndOf(given, `${around.pipelineName}-${common.name}`, place);
   if (around.serving && Object.keys(given.serving ?? {}).length > 0) {
     place.at('serving').fail('A ServingPipeline keeps these settings in "spec.serving". Move them there.');

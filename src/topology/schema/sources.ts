@@ -93,7 +93,10 @@ export const sourceKinds = {
 };
 
 const BRIDGE = 'Read it with a `udsource` of your own, or bridge it to Kafka.';
-const dottedPath = { pattern: '^[^.]+(\\.[^.]+)*$', patternHint: 'a dotted path such as "user.id"' };
+const dottedPath = {
+  pattern: '^(?!\\s)[^.]+(\\.[^.]+)*(?<!\\s)$',
+  patternHint: 'a dotted path such as "user.id", with no spaces around it',
+};
 
 export const source = group(
   'Where messages come from. Give one kind.',
