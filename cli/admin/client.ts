@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { messageOf } from '../../src/errors.js';
+import { messageOf, UsageError } from '../../src/errors.js';
 
 const ANSWER_TIMEOUT_MS = 30_000;
 
@@ -9,17 +9,29 @@ export function adminOption(): Option {
     .default('127.0.0.1:7420');
 }
 
-export async function askAdmin<Answer>(admin: string, route: string): Promise<Answer> {
+/** Calls a route under /api/v1/, with a POST if there is a body. What the node refuses as wrong is a `UsageError`. */
+export async function callAdmin(admin: string, route: string, body?: unknown, signal?: AbortSignal): Promise<Response> {
+  const token = process.env.MILLRACE_ADMIN_TOKEN;
+  if (!/^[\w.:[\]-]+:\d+$/.test(admin)) throw new UsageError(`--admin takes HOST:PORT, not ${JSON.stringify(admin)}.`);
   let response: Response;
   try {
-    response = await fetch(`http://${admin}/api/v1/${route}`, { signal: AbortSignal.timeout(ANSWER_TIMEOUT_MS) });
+    response = await fetch(`http://${admin}/api/v1/${route}`, {
+      method: body === undefined ? 'GET' : 'POST',
+      body: body === undefined ? undefined : JSON.stringify(body),
+      headers: { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) },
+      signal,
+    });
   } catch (error) {
-    const cause = messageOf((error as Error).cause ?? error);
-    throw new Error(`No node answers at ${admin} (${cause}). Start one, or name its address with --admin.`, {
+    const why = messageOf((error as Error).cause ?? error);
+    throw new Error(`No node answers at ${admin} (${why}). Start one, or name its address with --admin.`, {
       cause: error,
     });
   }
-  const body = (await response.json()) as Answer & { error?: string };
-  if (!response.ok) throw new Error(body.error ?? `The node at ${admin} answered ${response.status}.`);
-  return body;
+  if (response.ok) return response;
+  const { error } = (await response.json().catch(() => ({}))) as { error?: string };
+  throw new (response.status < 500 ? UsageError : Error)(error ?? `${admin} answered ${response.status}.`);
+}
+
+export async function askAdmin<Answer>(admin: string, route: string, body?: unknown): Promise<Answer> {
+  return (await (await callAdmin(admin, route, body, AbortSignal.timeout(ANSWER_TIMEOUT_MS))).json()) as Answer;
 }

@@ -1,28 +1,56 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import type { NodeService } from '../../actors/node-handle.js';
+import { getRequestListener } from '@hono/node-server';
+import { Hono } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import type { NodeHandle, NodeService } from '../../actors/node-handle.js';
 import { UsageError } from '../../src/errors.js';
 import type { NodeSettings } from '../../src/settings.js';
 import type { Connections } from '../compose/connections.js';
+import { adminGuard } from './guard.js';
 
 const PORTS_TO_TRY = 100;
+const MAX_BODY_BYTES = 8 * 1024 * 1024;
 
-export function adminService({ settings: { admin } }: Connections): NodeService {
+/** Serves the routes that the services before it have added. A `UsageError` that one throws is a 400. */
+export function adminService({ settings, readSecret }: Connections, routes: Hono): NodeService {
   return async (node) => {
+    const { admin, adminToken } = settings;
     if (admin === 'off') return;
-    const server = createServer((request, response) => {
-      const found = request.method === 'GET' && request.url === '/api/v1/status';
-      response.writeHead(found ? 200 : 404, { 'content-type': 'application/json' });
-      response.end(JSON.stringify(found ? node.status() : { error: 'There is no such route.' }));
-    });
+    const app = new Hono()
+      .use(adminGuard(admin.host, adminToken && readSecret(adminToken)))
+      .use(
+        bodyLimit({
+          maxSize: MAX_BODY_BYTES,
+          onError: (c) => c.json({ error: `The limit is ${MAX_BODY_BYTES} bytes.` }, 413),
+        }),
+      )
+      .route('/', healthRoutes(node))
+      .route('/', routes)
+      .notFound((c) => c.json({ error: 'There is no such route.' }, 404))
+      .onError((error, c) => c.json({ error: error.message }, error instanceof UsageError ? 400 : 503));
+    const answer = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+    const server = createServer((request, response) => void answer(request, response));
     await listen(server, admin);
-    node.admin = `${admin.host}:${(server.address() as AddressInfo).port}`;
+    node.admin = `${admin.host.includes(':') ? `[${admin.host}]` : admin.host}:${(server.address() as AddressInfo).port}`;
     return () => {
       server.close();
       server.closeAllConnections();
     };
   };
+}
+
+function healthRoutes(node: NodeHandle): Hono {
+  return new Hono()
+    .get('/api/v1/status', (c) => c.json(node.status()))
+    .get('/livez', (c) => c.body(null, 204))
+    .get('/readyz', (c) => {
+      const { nodes, vertices } = node.status();
+      const own = vertices.flatMap(({ partitions }) => partitions).filter((it) => it.node === node.nodeId);
+      const ready = nodes.length > 0 && own.every(({ phase }) => phase !== 'starting');
+      return ready ? c.body(null, 204) : c.json({ error: 'The node is still joining or restoring.' }, 503);
+    });
 }
 
 async function listen(

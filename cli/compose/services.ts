@@ -1,8 +1,13 @@
+import { Hono } from 'hono';
 import type { NodeService } from '../../actors/node-handle.js';
 import { adminService } from '../admin/server.js';
 import type { Connections } from './connections.js';
 
 /** All that runs beside a node's partitions, in the order in which it starts. */
 export function servicesOf(connections: Connections): NodeService[] {
-  return [adminService(connections)];
+  const routes = new Hono();
+  return [
+    // Last, since it serves the routes that the others have added.
+    adminService(connections, routes),
+  ];
 }
