@@ -1,5 +1,5 @@
 import { every, type Cancel, type Clock } from '../src/clock.js';
-import { currentPlan, type Direction } from '../src/cluster/direction.js';
+import { currentPlan, PHASE, type Direction } from '../src/cluster/direction.js';
 import type { GossipChannel } from '../src/cluster/gossip.js';
 import { NodeLedger } from '../src/cluster/ledger.js';
 import { hasEnded, standstill } from '../src/cluster/outcome.js';
@@ -148,6 +148,8 @@ class Watcher implements Behaviour<WatcherMail> {
     const plan = currentPlan(direction);
     const buffered = heads(plan).filter(({ role }) => role !== 'source');
     this.options.onPending(new Map(buffered.map((vertex) => [vertex.name, view.unread(plan, vertex, 'messages')])));
+    // A rollout may yet add work or mend a halt, and whoever applied it waits for its outcome.
+    if (direction.phase === PHASE.updating) return;
     if (hasEnded(plan, view, direction.run)) return this.options.onOver([]);
     const problems = standstill(plan, view, direction.run, toEnd);
     this.standing?.cancel();

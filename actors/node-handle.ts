@@ -33,6 +33,8 @@ export interface NodeHandle {
   ask(id: PartitionId, question: Question): Promise<Json>;
   /** Calls the listener when the view has changed, at most a hundred times a second. Returns how to stop. */
   onView(listener: () => void): () => void;
+  /** Calls the listener after every change of `direction`. It must not steer at once. Returns how to stop. */
+  onDirection(listener: () => void): () => void;
   /** Stops the node, which then exits 1. */
   readonly fail: (error: Error) => void;
 }

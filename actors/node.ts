@@ -94,6 +94,7 @@ class Node implements RunningNode {
   private readonly gossip: GossipChannel;
   private readonly questions: Questions;
   private readonly viewListeners = new Set<() => void>();
+  private readonly directionListeners = new Set<() => void>();
   private readonly serviceStops: (() => Promise<void> | void)[] = [];
   private readonly unsubscribe: () => void;
   private joining: Promise<Membership> | undefined;
@@ -184,6 +185,7 @@ class Node implements RunningNode {
         () => {},
       );
     this.placed = placed;
+    for (const listener of this.directionListeners) listener();
   }
 
   setSideInput(name: string, value: Buffer): void {
@@ -197,6 +199,11 @@ class Node implements RunningNode {
   onView(listener: () => void): () => void {
     this.viewListeners.add(listener);
     return () => this.viewListeners.delete(listener);
+  }
+
+  onDirection(listener: () => void): () => void {
+    this.directionListeners.add(listener);
+    return () => this.directionListeners.delete(listener);
   }
 
   stop(): void {

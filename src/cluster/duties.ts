@@ -1,7 +1,7 @@
 import type { PartitionId, PlacedVertex, Placement } from '../isb/port.js';
 import { heads, stepVertices } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
-import { currentPlan, type Direction } from './direction.js';
+import { currentPlan, PHASE, type Direction } from './direction.js';
 import { keyOf, type Duty, type PartitionDuty } from './protocol.js';
 
 export function placedVertices(plan: Plan): PlacedVertex[] {
@@ -13,7 +13,9 @@ export function placedVertices(plan: Plan): PlacedVertex[] {
 }
 
 export function wantedReplicas(direction: Direction, vertex: VertexPlan): number {
-  return direction.replicas.get(vertex.name) ?? vertex.scale.initial;
+  const wanted = direction.replicas.get(vertex.name) ?? vertex.scale.initial;
+  // Nothing scales meanwhile, yet buffers must drain and a new version must show that it starts.
+  return direction.phase === PHASE.updating || direction.phase === PHASE.pausing ? Math.max(1, wanted) : wanted;
 }
 
 /** Spreads a node's partitions over its hosts. A partition stays on its host for as long as the node owns it. */
@@ -49,11 +51,12 @@ export class DutyRoster {
     return heads(currentPlan(direction)).flatMap(({ name: vertex, partitions }) =>
       Array.from({ length: partitions }, (_, partition) => ({ vertex, partition }))
         .filter(({ partition }) => ownerOf(placement, { vertex, partition }) === this.nodeId)
-        .map((id) => ({
-          ...id,
-          version: direction.versionOf?.(id) ?? direction.version,
-          split: direction.splits.get(vertex)?.[id.partition] ?? '',
-        })),
+        .flatMap((id) => {
+          const version = direction.versionOf ? direction.versionOf(id) : direction.version;
+          const split = direction.splits.get(vertex)?.[id.partition] ?? '';
+          const { abandoned, replays } = direction;
+          return version === null ? [] : { ...id, version, split, abandoned, replay: replays?.get(vertex) };
+        }),
     );
   }
 }

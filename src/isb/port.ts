@@ -164,6 +164,8 @@ export interface Coordinator {
   /** Deletes the buffer, state and checkpoints of a vertex that has left the topology. */
   remove(vertex: string): Promise<void>;
   join(member: Member): Promise<Membership>;
+  /** The ids of the nodes whose sessions have not run out. Absent where there can be no others. */
+  members?(): Promise<string[]>;
   /** Shows committed positions to outside lag tools. Nothing reads them back. */
   mirror(positions: readonly (PartitionId & { readonly position: number })[]): Promise<void>;
   close(): Promise<void>;

@@ -50,6 +50,7 @@ export class MemoryCluster {
         memberships.push(this.group.join(member));
         return memberships.at(-1)!;
       },
+      members: async () => this.group.liveIds(),
       // No outside tool can look into memory.
       async mirror() {},
       async close() {

@@ -52,6 +52,10 @@ export class MemoryGroup {
     };
   }
 
+  liveIds(): string[] {
+    return this.liveSeats().map(({ member }) => member.nodeId);
+  }
+
   private admit(seat: Seat): void {
     const { member } = seat;
     if (this.liveSeats().some((other) => other.member.nodeId === member.nodeId)) {

@@ -9,6 +9,7 @@ import { bufferTopic, controlTopic, liveTopic, mirrorGroup, placementGroup } fro
 import { commitGroupOffsets, listOffset } from '../offsets.js';
 import { KafkaBroadcast } from './broadcast.js';
 import { ControlLog } from './control-log.js';
+import { groupNodes } from './group-requests.js';
 import { DEFAULT_SESSION_TIMEOUT_MS, GroupMembership } from './membership.js';
 import { START_AFRESH, Topics, vertexTopics, type WantedTopic } from './topics.js';
 import { VertexStore } from './vertex-store.js';
@@ -77,6 +78,7 @@ export async function openKafkaCoordinator(options: KafkaCoordinatorOptions): Pr
       memberships.push(membership);
       return membership;
     },
+    members: () => cluster.retry('list the nodes', () => groupNodes(cluster, placementGroup(pipeline)), closing.signal),
     async mirror(positions) {
       const offsets = positions
         .filter(({ vertex }) => vertices.hasBuffer(vertex))
