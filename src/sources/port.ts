@@ -7,6 +7,8 @@ import type { Envelope } from '../message/envelope.js';
 export interface SourceBatch {
   readonly length: number;
   readonly sizeBytes: number;
+  /** The source's watermark rises to this once the batch is done. */
+  readonly watermark?: number;
   /** Called once for each index, in rising order. A record that cannot be read is an envelope with a `fault`. */
   message(index: number): Envelope;
   /** Where to resume once the first `count` records are done, for `count` from 1 to `length`, or 0 if it is empty. */

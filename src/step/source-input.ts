@@ -116,6 +116,7 @@ export class SourceInput implements Input {
     this.moved = false;
     for (let open = this.unfinished.at(0); open && open.first + open.batch.length <= ordinal;) {
       this.position = open.batch.positionAfter(open.batch.length);
+      if (open.batch.watermark !== undefined) this.time.raiseTo(open.batch.watermark);
       this.heldBytes -= open.sizeBytes;
       this.unfinished.shift();
       open = this.unfinished.at(0);

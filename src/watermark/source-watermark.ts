@@ -44,7 +44,7 @@ export class SourceWatermark {
     return { watermark: timeOrNull(this.watermark), newestEventTime: timeOrNull(this.newestEventTime) };
   }
 
-  private raiseTo(time: number): void {
+  raiseTo(time: number): void {
     if (!this.plan.disabled && time > this.watermark) this.watermark = time;
   }
 }
