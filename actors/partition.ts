@@ -200,7 +200,7 @@ class Partition implements Behaviour<PartitionMail> {
   private committed(cut: Cut): void {
     const { position, counts } = cut.figures[0]!;
     if (position !== undefined) this.trimmer.committed(position, counts.read);
-    this.options.onCommit();
+    if (cut.noteOnly !== true) this.options.onCommit();
     this.opened!.step.committed(cut);
   }
 

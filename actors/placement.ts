@@ -112,9 +112,13 @@ class Hosts implements Behaviour<PlacementMail> {
 
   private start(index: number): void {
     const { options } = this;
-    const host = options.startHost(
-      { report: (report) => options.onReport(index, report), confirm: (id) => options.confirm(id) },
-      (error) => this.self.tell({ kind: 'hostLost', index, error }),
+    const report = (report: HostReport): void => {
+      // Finding a message that kills its thread costs a few threads, and is no reason to give up.
+      if (report.failures.length > 0) this.lossesAtMs = [];
+      options.onReport(index, report);
+    };
+    const host = options.startHost({ report, confirm: (id) => options.confirm(id) }, (error) =>
+      this.self.tell({ kind: 'hostLost', index, error }),
     );
     for (const [name, value] of this.sideInputs) host.sideInput(name, value);
     this.hosts.set(index, host);

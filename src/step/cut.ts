@@ -1,6 +1,7 @@
 import type { Attachment, CommitUnit, VertexCommit } from '../isb/port.js';
 import { timeOrNull } from '../watermark/time.js';
 import { encodeCheckpoint, type Counts, type Sent } from './checkpoint.js';
+import type { Suspicion } from './crash-watch.js';
 import type { Input, InputFigures, Signals } from './input.js';
 import type { Announcement } from './outbox.js';
 import type { Stage } from './stage.js';
@@ -23,6 +24,8 @@ export interface Cut {
   /** One for each stage. */
   readonly figures: readonly Figures[];
   readonly committed: () => void;
+  /** It is made only to store a suspicion, so it is no sign that the partition gets on. */
+  readonly noteOnly?: boolean;
 }
 
 export function announcementOf({ progress, vertex }: Stage, signals: Signals): Announcement {
@@ -49,7 +52,13 @@ export function figuresOf(stages: readonly Stage[], input: Input): Figures[] {
 }
 
 /** With `toAll`, partitions that get no messages hear the barrier too. */
-export function takeCut(stages: readonly Stage[], input: Input, topologyVersion: number, toAll: boolean): Cut {
+export function takeCut(
+  stages: readonly Stage[],
+  input: Input,
+  topologyVersion: number,
+  toAll: boolean,
+  suspicion?: Suspicion,
+): Cut {
   const frames: CommitUnit['frames'][number][] = [];
   const attachments: Attachment[] = [];
   const flushes: (() => Promise<void>)[] = [];
@@ -70,7 +79,7 @@ export function takeCut(stages: readonly Stage[], input: Input, topologyVersion:
       newestEventTime: timeOrNull(stage.progress.newestEventTime),
       operator: stage.operator.snapshot(),
       sink: sinkCut?.position,
-      ...(index === 0 ? inputCut.stored : { buffer: stage.restoredBuffer }),
+      ...(index === 0 ? { ...inputCut.stored, suspicion } : { buffer: stage.restoredBuffer }),
     });
     return { vertex: stage.id.vertex, checkpoint, state: stage.store.takeChanges() };
   });

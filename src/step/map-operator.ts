@@ -9,6 +9,7 @@ import { Queue } from '../queue.js';
 import type { VertexPlan } from '../topology/plan.js';
 import { AttemptState, Flight, UNCHANGED, type StateAccess, type StateUpdate } from './flight.js';
 import type { Operator, Outlet, Progress } from './operator.js';
+import type { Verdict } from './quarantine.js';
 import type { ReplicaPool, Seat } from './replica-pool.js';
 import { retryDelayMs } from './retry.js';
 
@@ -27,6 +28,8 @@ export interface MapOperatorOptions {
   readonly context: StatelessContext;
   readonly clock: Clock;
   readonly random: () => number;
+  /** In quarantine this judges the loss of a replica, and the retry strategy does not. */
+  readonly verdict?: Verdict;
 }
 
 /**
@@ -195,7 +198,11 @@ export class MapOperator implements Operator {
 
   private fail(flight: Flight, thrown: unknown): void {
     const error = asError(thrown);
-    if (error instanceof ReplicaLostError && !flight.alone) {
+    if (error instanceof ReplicaLostError && this.options.verdict !== undefined) {
+      flight.attempts++;
+      flight.error = this.options.verdict(flight.message, error);
+      if (flight.error === undefined) this.ready.unshift(flight);
+    } else if (error instanceof ReplicaLostError && !flight.alone) {
       flight.alone = true;
       this.ready.unshift(flight);
     } else {

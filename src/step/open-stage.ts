@@ -11,6 +11,7 @@ import type { Checkpoint } from './checkpoint.js';
 import { DirectOperator } from './direct-operator.js';
 import { MapOperator } from './map-operator.js';
 import type { Operator, Outlet } from './operator.js';
+import { newVerdict, quarantined } from './quarantine.js';
 import { ReplicaPool } from './replica-pool.js';
 import { Router, type ChainedTarget } from './router.js';
 import { Stage } from './stage.js';
@@ -26,6 +27,7 @@ export interface StageOrder {
   readonly checkpoint: Checkpoint | undefined;
   readonly time: SourceWatermark | undefined;
   readonly signal: AbortSignal;
+  readonly inQuarantine?: boolean;
   chainedTarget: (vertex: string) => ChainedTarget;
   /** The replicas that the vertex's partitions on this thread share, if they do. */
   sharedPool(vertex: VertexPlan): ReplicaPool | undefined;
@@ -74,11 +76,12 @@ async function operatorMaker(order: StageOrder, sink: Sink | undefined): Promise
   }
   if (sink !== undefined) return (outlet) => new DirectOperator(outlet, (message) => sink.write(message));
   if (!hasReplicas(vertex)) return (outlet) => new DirectOperator(outlet, (message) => outlet.result(message));
-  const pool = order.sharedPool(vertex) ?? ownPool(order);
+  const apart = order.inQuarantine === true ? { vertex: quarantined(vertex), verdict: newVerdict() } : undefined;
+  const pool = apart ? ownPool({ ...order, vertex: apart.vertex }) : (order.sharedPool(vertex) ?? ownPool(order));
   await pool.fill();
   const refusal = (keys: Keys): string | undefined => stateRefusal(vertex, partition, keys);
   const state = { store, maxBytes: vertex.limits.maxMessageBytes, refusal };
-  return (outlet) => new MapOperator({ vertex, pool, state, outlet, context, clock, random });
+  return (outlet) => new MapOperator({ vertex, pool, state, outlet, context, clock, random, ...apart });
 }
 
 /** Under order by partition each partition has a replica to itself, so a key always meets the same one. */

@@ -6,9 +6,11 @@ import type { Plan, SourceVertex, VertexPlan } from '../topology/plan.js';
 import { SourceWatermark } from '../watermark/source-watermark.js';
 import { BufferInput } from './buffer-input.js';
 import { decodeCheckpoint, type Checkpoint } from './checkpoint.js';
+import { CrashWatch } from './crash-watch.js';
 import type { MessageHalt } from './failure.js';
 import type { Input } from './input.js';
 import { openStage } from './open-stage.js';
+import { canQuarantine } from './quarantine.js';
 import type { ReplicaPool } from './replica-pool.js';
 import { SourceInput } from './source-input.js';
 import type { Stage } from './stage.js';
@@ -75,6 +77,14 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
       ? new SourceWatermark(plan.watermark, surroundings.clock, checkpoint?.source?.time)
       : undefined;
 
+  const watch = vertices.some(canQuarantine) ? new CrashWatch(checkpoint?.suspicion, surroundings.clock) : undefined;
+  if (watch?.quarantineMs !== undefined) {
+    surroundings.log.warn(
+      { ...id, crashes: watch.crashes, quarantineMs: watch.quarantineMs },
+      'The partition keeps dying at one place. For a while it takes one message at a time, in a child process',
+    );
+  }
+
   const stages = new Map<string, Stage>();
   for (const vertex of vertices.toReversed()) {
     const store = new StateStore(claim.restored(vertex.name).state, surroundings.cache);
@@ -88,6 +98,7 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
       checkpoint: vertex === head ? checkpoint : checkpointOf(vertex),
       time: vertex === head ? time : undefined,
       signal,
+      inQuarantine: watch?.quarantineMs !== undefined && canQuarantine(vertex),
       chainedTarget: (name) => stages.get(name)!,
       sharedPool: order.sharedPool,
       onClose,
@@ -108,6 +119,7 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
     pressure: surroundings.pressure,
     clock: surroundings.clock,
     haltAt: order.haltAt,
+    watch,
   });
   return { step, claim };
 }

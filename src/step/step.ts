@@ -2,6 +2,7 @@ import type { Cancel, Clock } from '../clock.js';
 import { asError } from '../errors.js';
 import type { Envelope } from '../message/envelope.js';
 import { joinProgress } from '../watermark/time.js';
+import type { CrashWatch, Situation } from './crash-watch.js';
 import { announcementOf, figuresOf, takeCut, type Cut, type Figures } from './cut.js';
 import { MessageHalt, type Failure } from './failure.js';
 import type { Input } from './input.js';
@@ -46,6 +47,8 @@ export interface StepOptions {
   readonly clock: Clock;
   /** Work up to the message that this names, commit, and halt with it. */
   readonly haltAt: MessageHalt | undefined;
+  /** For a step whose handlers could end the process. */
+  readonly watch?: CrashWatch;
 }
 
 /**
@@ -67,6 +70,7 @@ export class Step implements StageHost {
   private readonly senders: ReadonlyMap<Stage, readonly Stage[]>;
   private readonly clock: Clock;
   private hooks!: StepHooks;
+  private watch: CrashWatch | undefined;
   private held = true;
   /** Set once it is to stop. With `abandon`, messages in flight are not waited for. */
   private stopping: { error: Error | undefined; abandon: boolean } | undefined;
@@ -93,6 +97,7 @@ export class Step implements StageHost {
     this.input = options.input;
     this.stages = options.stages;
     this.clock = options.clock;
+    this.watch = options.watch;
     this.head = options.stages[0]!;
     this.chained = options.stages.slice(1);
     const sendsTo = (sender: Stage, stage: Stage): boolean => sender.router.chained.includes(stage);
@@ -116,6 +121,7 @@ export class Step implements StageHost {
 
   start(hooks: StepHooks): void {
     this.hooks = hooks;
+    this.watch?.start(() => this.drain());
   }
 
   /** While held, as it is at first, it takes no new message. */
@@ -145,6 +151,7 @@ export class Step implements StageHost {
   /** Stops at once; what is not committed is done again by the next owner. */
   stop(): void {
     this.stopped = true;
+    this.watch?.stop();
     this.cancelLinger?.();
     for (const stage of this.stages) stage.operator.stop();
   }
@@ -153,6 +160,8 @@ export class Step implements StageHost {
     this.committing = false;
     this.figures = cut.figures;
     cut.committed();
+    this.watch?.committed(cut.noteOnly !== true);
+    if (this.watch?.cleared === true) this.watch = undefined;
     this.hooks.changed();
     this.wake();
   }
@@ -253,6 +262,7 @@ export class Step implements StageHost {
 
   private mayFeed(): boolean {
     if (this.held || this.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
+    if (this.watch?.barred === true) return false;
     for (const stage of this.stages) if (stage.router.blocked) return false;
     return !this.head.full;
   }
@@ -325,25 +335,40 @@ export class Step implements StageHost {
   private mayCloseWindows(stage: Stage): boolean {
     if (stage.operator.windows?.due !== true || this.stopping !== undefined || this.blocked || this.cutting)
       return false;
-    return !stage.router.chainIsFull && this.sizeBytes < MAX_UNCOMMITTED_BYTES;
+    return this.watch?.barred !== true && !stage.router.chainIsFull && this.sizeBytes < MAX_UNCOMMITTED_BYTES;
   }
 
   private commitIfDue(): void {
     const worked = this.changes !== this.committedChanges;
-    if (worked && !this.cutting && this.lingers()) return;
-    if (worked || this.moved || this.publishing || this.cutting) {
+    const noted = this.watch?.review(this.situation(worked)) === true;
+    if (worked && !noted && !this.cutting && this.lingers()) return;
+    if (worked || noted || this.moved || this.publishing || this.cutting) {
       this.advanceStages();
       const { signals } = this.input;
       const next = this.stages.map((stage) => announcementOf(stage, signals));
       const urgent = next.some((announcement, index) => isUrgent(announcement, this.announced[index]));
       const news = (): boolean => this.stages.some((stage, index) => stage.router.isBehind(next[index]!));
       const wanted = this.publishing || this.stopping !== undefined;
-      if (worked || urgent || (wanted && (this.moved || news()))) return this.commit(next, urgent || this.publishing);
+      if (worked || noted || urgent || (wanted && (this.moved || news())))
+        return this.commit(next, urgent || this.publishing, noted && !worked);
       this.publishing = this.cutting = false;
     }
     if (this.stopping !== undefined && (this.stopping.abandon || this.head.inFlight === 0)) {
       this.finish(this.stopping.error);
     }
+  }
+
+  private situation(worked: boolean): Situation {
+    const { stopping } = this;
+    const unfinished = this.stages.some((stage) => stage.inFlight > 0 || stage.operator.windows?.due === true);
+    const last = stopping !== undefined && (stopping.abandon || this.head.inFlight === 0);
+    const ending = stopping?.error === undefined ? 'drained' : 'failed';
+    return {
+      hasWork: unfinished || this.input.backlog > 0,
+      free: this.free,
+      worked,
+      ending: last ? ending : undefined,
+    };
   }
 
   private lingers(): boolean {
@@ -356,10 +381,10 @@ export class Step implements StageHost {
     return true;
   }
 
-  private commit(announcements: Announcement[], toAll: boolean): void {
+  private commit(announcements: Announcement[], toAll: boolean, noteOnly: boolean): void {
     this.cutting = this.chained.some((stage) => stage.inFlight > 0);
     if (this.cutting) return;
-    const cut = takeCut(this.stages, this.input, this.options.topologyVersion, toAll);
+    const cut = takeCut(this.stages, this.input, this.options.topologyVersion, toAll, this.watch?.note);
     if (toAll) this.announced = announcements;
     else this.hooks.publishDue();
     this.committedChanges = this.changes;
@@ -367,7 +392,7 @@ export class Step implements StageHost {
     this.cancelLinger = undefined;
     this.moved = this.publishing = this.lingered = this.overweight = false;
     this.committing = this.woken = true;
-    this.hooks.commit(cut);
+    this.hooks.commit({ ...cut, noteOnly });
   }
 
   private finish(error: Error | undefined): void {
