@@ -19,6 +19,7 @@ import { asError, messageOf } from '../src/errors.js';
 import type { Coordinator, Membership, PartitionId, Placement } from '../src/isb/port.js';
 import type { Json } from '../src/json.js';
 import type { Logger } from '../src/log.js';
+import { sideInputStatuses } from '../src/side-input/status.js';
 import { headOf, vertexNamed } from '../src/step/wiring.js';
 import type { Plan } from '../src/topology/plan.js';
 import type { Actor, Parent } from './actor.js';
@@ -167,7 +168,9 @@ class Node implements RunningNode {
   }
 
   status(): Status {
-    return statusOf(this.direction, this.view, this.clock.now());
+    // The summary of a run is asked for after the registers have been closed.
+    const sideInputs = this.over ? [] : sideInputStatuses(this.plan, this.coordinator.registers);
+    return { ...statusOf(this.direction, this.view, this.clock.now()), sideInputs };
   }
 
   steer(steering: Steering): void {

@@ -36,6 +36,7 @@ export function statusText(status: Status): string {
       .filter(({ role, watermarkHeldBy }) => role === 'reduce' && watermarkHeldBy !== null)
       .map((vertex) => `The watermark of "${vertex.name}" is held by ${vertex.watermarkHeldBy}.`),
     ...new Set(vertices.flatMap(({ partitions }) => partitions.flatMap(({ problem }) => problem ?? []))),
+    ...(status.sideInputs ?? []).flatMap(({ problem }) => problem ?? []),
   ];
   const counts = table(['vertex', 'replicas', 'pending', ...COUNTS, 'watermark'], rows);
   return [`${name}: ${phase}, version ${version}`, '', counts, '', ...notes.map(printable)].join('\n');

@@ -16,4 +16,5 @@ export type {
   Window,
 } from './handlers/api.js';
 export type { Logger } from './log.js';
+export type { SourceHandler, SourceHandlerContext, SourcePage, SourceRecord } from './sources/handler/api.js';
 export type { Accumulator } from './window/accumulator-api.js';

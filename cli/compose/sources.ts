@@ -1,6 +1,7 @@
 /** Opens the source that a plan names. Each kind's libraries are loaded only for a topology that uses it. */
 import type { ListSplits } from '../../src/cluster/splits.js';
 import { UsageError } from '../../src/errors.js';
+import type { HandlerSplits } from '../../src/sources/handler/splits.js';
 import type { Parts } from '../../src/step/surroundings.js';
 import { sidecarEnvironment, sidecars, withCommand } from './code.js';
 import type { Connections } from './connections.js';
@@ -19,18 +20,28 @@ export function sourceOpener(connections: Connections): Parts['openSource'] {
         const { openKafkaSource } = await import('../../src/isb/kafka/source.js');
         return openKafkaSource(await connections.kafka(source.access), source, context);
       }
-      case 'code':
+      case 'code': {
         if (source.code.kind === 'container') {
           const code = withCommand(source.code, connections.settings);
           return (await sidecars()).openSidecarSource(code, context, sidecarEnvironment(environment, connections));
         }
+        const { openHandlerSource } = await import('../../src/sources/handler/source.js');
+        return openHandlerSource(source.code, context, environment);
+      }
     }
     throw new UsageError(`The ${source.kind} source of "${vertex.name}" is not supported.`);
   };
 }
 
 export function splitLister(connections: Connections): ListSplits {
-  return async ({ source }) => {
+  const { settings, clock, log } = connections;
+  let handlerSplits: HandlerSplits | undefined;
+  return async ({ name, source }) => {
+    if (source.kind === 'code' && source.code.kind === 'handler') {
+      const { HandlerSplits } = await import('../../src/sources/handler/splits.js');
+      handlerSplits ??= new HandlerSplits({ dataDir: settings.dataDir, clock, log });
+      return handlerSplits.list(name, source.code);
+    }
     if (source.kind !== 'kafka') return undefined;
     const { listKafkaSplits } = await import('../../src/isb/kafka/source.js');
     return listKafkaSplits(await connections.kafka(source.access), source);

@@ -1,4 +1,5 @@
 /** The answer of `status`. Its fields are part of the public interface. */
+import type { SideInputStatus } from '../side-input/status.js';
 import { noCounts, type Counts } from '../step/checkpoint.js';
 import { bufferLimit } from '../step/wiring.js';
 import type { EdgePlan, Plan, VertexPlan } from '../topology/plan.js';
@@ -43,6 +44,7 @@ export interface Status {
   readonly edges: readonly Pick<EdgePlan, 'from' | 'to' | 'carries' | 'chain'>[];
   /** The latest messages that were given up on. */
   readonly failures: readonly FailureNote[];
+  readonly sideInputs?: readonly SideInputStatus[];
 }
 
 export function statusOf(direction: Direction, view: ClusterView, nowMs: number): Status {

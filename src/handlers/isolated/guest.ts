@@ -10,6 +10,7 @@ import type { BatchReplica, Replica, SingleReplica } from '../replica.js';
 import { guestLog } from './guest-log.js';
 import { type Emit, runBatch, runFold, runMap } from './jobs.js';
 import { dieWithParent } from './launch.js';
+import { type Service, serviceOf } from './service.js';
 import {
   batching,
   type GuestMail,
@@ -38,7 +39,7 @@ const sideInputs = new Map<string, Buffer>();
 const scopes = new Map<number, { context: StatelessContext; controller: AbortController }>();
 const streams = new Map<number, Stream>();
 let loaded: Load;
-let handler: Replica | Reducer;
+let handler: Replica | Reducer | Service;
 let shape: Shape;
 
 function receive(mail: HostMail): void {
@@ -83,6 +84,9 @@ async function load(mail: Load): Promise<void> {
   if (mail.role === 'reduce') {
     handler = reducerOf(value, handlerName(mail.code));
     shape = 'reducer';
+  } else if (mail.role === 'sideInput' || mail.role === 'source') {
+    handler = await serviceOf(mail.role, value, handlerName(mail.code));
+    shape = 'service';
   } else {
     handler = replicaOf(value, mail.role, handlerName(mail.code));
     shape = handler.kind === 'single' && types.isGeneratorFunction(value) ? 'stream' : handler.kind;
@@ -109,6 +113,8 @@ async function run(call: number, job: Job, context: StatelessContext): Promise<R
       return runMap(handler as SingleReplica, job, context, shape === 'stream' ? openStream(call) : undefined);
     case 'batch':
       return runBatch(handler as BatchReplica, job, context);
+    case 'request':
+      return { answer: await (handler as Service)(job.request as never, context) };
     case 'fold':
       return runFold(handler as Reducer, job, context);
   }

@@ -6,10 +6,11 @@ import { toEnvelope } from '../../message/outputs.js';
 import type { HandlerCode } from '../../topology/plan.js';
 import type { Output, Outputs, Window } from '../api.js';
 import type { HandlerRole } from '../inline.js';
+import type { ServiceRole } from './service.js';
 
-export type GuestRole = HandlerRole | 'reduce';
+export type GuestRole = HandlerRole | 'reduce' | ServiceRole;
 /** 'stream' is a map that is an async generator. */
-export type Shape = 'single' | 'stream' | 'batch' | 'reducer';
+export type Shape = 'single' | 'stream' | 'batch' | 'reducer' | 'service';
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** How many outputs a streaming map may be ahead of its reader. */
@@ -41,6 +42,7 @@ export type WireState = string | undefined | WireError;
 
 export type Job =
   | { readonly kind: 'map'; readonly message: WireMessage; readonly state: WireState }
+  | { readonly kind: 'request'; readonly request: unknown }
   | { readonly kind: 'batch'; readonly messages: readonly WireMessage[] }
   | {
       readonly kind: 'fold';
@@ -57,6 +59,7 @@ export interface Result {
   /** JSON. Null deletes a key's state, and nothing leaves it. */
   readonly state?: string | null;
   readonly sum?: string;
+  readonly answer?: unknown;
 }
 
 /** A scope is one partition's run: its number, its log and its abort signal. */
