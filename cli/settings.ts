@@ -29,7 +29,14 @@ type Given = ValueOf<typeof settings>;
 type Layer = Partial<Omit<NodeSettings, 'kafka'> & KafkaAccess>;
 
 const FLAGS = ['brokers', 'data', 'nodeId', 'admin', 'threads', 'toEnd', 'logLevel'] as const;
-const VARIABLES = [...FLAGS, 'replicationFactor', 'sessionTimeoutMs', 'secretsDir', 'stateCacheBytes'] as const;
+const VARIABLES = [
+  ...FLAGS,
+  'replicationFactor',
+  'sessionTimeoutMs',
+  'secretsDir',
+  'stateCacheBytes',
+  'portOffset',
+] as const;
 const TOKEN_VARIABLE = 'MILLRACE_ADMIN_TOKEN';
 const LOOPBACK = '127.0.0.1';
 const ADMIN_PORT = 7420;

@@ -14,6 +14,8 @@ export interface NodeSettings {
   /** With `searchPort`, a port that is taken gives way to the next free one. */
   readonly admin: { readonly host: string; readonly port: number; readonly searchPort: boolean } | 'off';
   readonly adminToken?: SecretRef;
+  /** Added to the ports of HTTP and serving sources. */
+  readonly portOffset?: number;
   readonly secretsDir: string;
   /** The command that stands in for each container image. */
   readonly images: Readonly<Record<string, readonly string[]>>;

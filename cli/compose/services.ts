@@ -1,6 +1,7 @@
 import { Hono } from 'hono';
 import type { NodeService } from '../../actors/node-handle.js';
 import { adminService } from '../admin/server.js';
+import { listenerService } from '../listeners/service.js';
 import type { Connections } from './connections.js';
 import { sideInputs } from './side-inputs.js';
 
@@ -9,6 +10,7 @@ export function servicesOf(connections: Connections): NodeService[] {
   const routes = new Hono();
   return [
     sideInputs(connections),
+    listenerService(connections),
     // Last, since it serves the routes that the others have added.
     adminService(connections, routes),
   ];

@@ -7,7 +7,7 @@ import { sidecarEnvironment, sidecars, withCommand } from './code.js';
 import type { Connections } from './connections.js';
 
 export function sourceOpener(connections: Connections): Parts['openSource'] {
-  return async (vertex, context, environment) => {
+  return async (vertex, context, environment, store) => {
     const { source } = vertex;
     switch (source.kind) {
       case 'file': {
@@ -16,6 +16,8 @@ export function sourceOpener(connections: Connections): Parts['openSource'] {
       }
       case 'generator':
         return (await import('../../src/sources/generator.js')).openGenerator(source, context);
+      case 'http':
+        return (await import('../../src/sources/http/source.js')).openHttpSource(vertex, source, context, store);
       case 'kafka': {
         const { openKafkaSource } = await import('../../src/isb/kafka/source.js');
         return openKafkaSource(await connections.kafka(source.access), source, context);

@@ -19,6 +19,7 @@ export const settings = group("A node's settings.", {
   }),
   admin: field<string | number>('`HOST:PORT`, a port on loopback, or `off`.', { type: ['string', 'integer'] }),
   adminToken: used('The bearer token of the admin routes.', secret),
+  portOffset: whole('Added to the ports of HTTP and serving sources, for several nodes on one machine.', 0, 65534),
   secretsDir: orElse(text('The folder in which `{name, key}` secrets are files.'), '/var/numaflow/secrets'),
   images: table('The command that stands in for each container image.', list('A command.', anyText, { minItems: 1 })),
   threads: whole('Threads for partitions; as many as there are cores by default.', 1, 1024),
