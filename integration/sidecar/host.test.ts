@@ -1,7 +1,7 @@
 import { execFile, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
@@ -247,8 +247,9 @@ describe('the sidecar host', () => {
       expect(readFileSync(journal, 'utf8').match(/^ack.*/gm)).to.deep.equal(range(0, 4).map((n) => `ack ${n}`));
     });
 
-    it('that says when it is caught up, and marks a record that is too large', async () => {
-      const source = await openNumbers(bench, join(scratchFolder(), 'journal'), 11, {
+    it('that is caught up only while it lives, and marks a record that is too large', async () => {
+      const folder = scratchFolder();
+      const source = await openNumbers(bench, join(folder, 'journal'), 11, {
         toEnd: false,
         maxMessageBytes: 1,
         readBatchSize: 11,
@@ -259,6 +260,11 @@ describe('the sidecar host', () => {
       source.afterCommit(batch.positionAfter(11));
       source.read().catch(() => undefined);
       await until('it is caught up', () => source.caughtUp);
+      // Without its folder the program cannot come back.
+      rmSync(folder, { recursive: true });
+      kill(bench.pids[0]);
+      await until('its death is noticed', () => bench.logs.some((entry) => entry.restartInMs));
+      expect(source.caughtUp).to.equal(false);
     });
 
     it('only from a position that it knows', async () => {

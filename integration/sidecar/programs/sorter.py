@@ -1,6 +1,8 @@
 """Sends each key's messages on in the order of their event times, as the watermark passes them."""
-import bisect
+import bisect, itertools
 from pynumaflow.accumulator import Accumulator, AccumulatorAsyncServer, Message
+
+sent = itertools.count(1)
 
 
 class Sorter(Accumulator):
@@ -11,6 +13,8 @@ class Sorter(Accumulator):
                 raise ValueError("cannot sort that")
             while held and held[0].event_time <= datum.watermark:
                 await output.put(Message.from_datum(held.pop(0)))
+                if next(sent) % 200 == 0:
+                    print("another 200")
             bisect.insort(held, datum, key=lambda each: each.event_time)
         for datum in held:
             await output.put(Message.from_datum(datum))

@@ -31,6 +31,11 @@ export class SourceLink {
     return link;
   }
 
+  /** Records have come, and their read has not ended yet. */
+  get receiving(): boolean {
+    return this.reading !== undefined && this.reading.records.length > 0;
+  }
+
   async read(count: number): Promise<SourceRecord[]> {
     const records: SourceRecord[] = [];
     await this.exchange((finish) => {

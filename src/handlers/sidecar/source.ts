@@ -47,8 +47,9 @@ function countOf(position: Json, vertex: string): number {
 
 /** It cannot seek, so its position only counts records. The program sends again what was not acknowledged. */
 class SidecarSource implements Source {
-  caughtUp = false;
   pending: number | null = null;
+  /** This life's last read found nothing, with nothing outstanding. */
+  private foundNothing = false;
   /** The life that sent the records in `unread` and `uncommitted`. */
   private link: SourceLink | undefined;
   private unread: SourceRecord[] = [];
@@ -67,6 +68,10 @@ class SidecarSource implements Source {
     void this.followPending();
   }
 
+  get caughtUp(): boolean {
+    return this.foundNothing && this.link!.session.alive && !this.link!.receiving;
+  }
+
   async read(): Promise<SourceBatch | 'end'> {
     const { readBatchSize, toEnd } = this.context;
     try {
@@ -79,13 +84,13 @@ class SidecarSource implements Source {
         if (this.unread.length > 0) continue;
         // Many sources send nothing while an acknowledgement is outstanding, so that silence proves nothing.
         if (unacknowledged === 0) {
-          this.caughtUp = !(await this.askPending(link));
-          if (this.caughtUp && toEnd && link.session.alive) return 'end';
+          this.foundNothing = !(await this.askPending(link));
+          if (toEnd && this.caughtUp) return 'end';
         }
         if (this.uncommitted.length + this.unconfirmedCount === unacknowledged) await this.pause();
       }
     } finally {
-      this.caughtUp = false;
+      this.foundNothing = false;
     }
   }
 
@@ -116,6 +121,7 @@ class SidecarSource implements Source {
     this.closing.signal.throwIfAborted();
     if (link !== this.link) {
       this.link = link;
+      this.foundNothing = false;
       this.unread = [];
       this.uncommitted = [];
     }

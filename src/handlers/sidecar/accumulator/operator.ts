@@ -39,6 +39,8 @@ export class AccumulatorOperator implements Operator, WindowCloser {
   private closings: KeyWindow[] = [];
   private fruitlessLives = 0;
   private fatal: Error | undefined;
+  /** Begins with the step's first call, since an outlet cannot be woken while its step is still being opened. */
+  private following: Promise<void> | undefined;
   private stopped = false;
 
   constructor(
@@ -53,10 +55,10 @@ export class AccumulatorOperator implements Operator, WindowCloser {
     this.retention = new Retention(store, this.ledger);
     this.answers = new Answers(this.retention, this.ledger, this.results, vertex.limits.maxMessageBytes);
     this.retainedLimit = this.retention.inputs.size + MOST_RETAINED_INPUTS;
-    void this.followSidecar();
   }
 
   accept(message: Envelope): void {
+    this.following ??= this.followSidecar();
     if (this.queue.length > 0 || !this.place(message)) this.queue.push(message);
   }
 
@@ -83,6 +85,7 @@ export class AccumulatorOperator implements Operator, WindowCloser {
   }
 
   advance(progress: Progress): Progress {
+    this.following ??= this.followSidecar();
     const { ledger } = this;
     const { allowedLatenessMs } = this.options.vertex;
     ledger.completeThrough = Math.max(ledger.completeThrough, progress.watermark - allowedLatenessMs);
