@@ -153,6 +153,7 @@ class Host implements Behaviour<HostMail> {
     const counts = this.tallies.get(vertex) ?? {};
     counts[name] = (counts[name] ?? 0) + 1;
     this.tallies.set(vertex, counts);
+    this.reporting.ask();
   }
 
   private noteFailure({ at, origin, error, attempts }: Failure): void {

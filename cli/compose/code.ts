@@ -47,6 +47,10 @@ export function checkContainers(plan: Plan, settings: NodeSettings): void {
 
 export function replicaStarter(connections: Connections): Parts['startReplica'] {
   return async (vertex, environment) => {
+    if (vertex.role === 'sink' && vertex.sink.kind === 'http') {
+      const { startHttpSink } = await import('../../src/sinks/http.js');
+      return startHttpSink(vertex.sink, connections.readSecret, environment.clock);
+    }
     const code = codeOf(vertex);
     switch (code?.kind) {
       case 'handler':

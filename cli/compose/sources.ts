@@ -22,6 +22,14 @@ export function sourceOpener(connections: Connections): Parts['openSource'] {
         const { openKafkaSource } = await import('../../src/isb/kafka/source.js');
         return openKafkaSource(await connections.kafka(source.access), source, context);
       }
+      case 'nats': {
+        const { openNatsSource } = await import('../../src/sources/nats/core.js');
+        return openNatsSource(source, context, { readSecret: connections.readSecret, tally: environment.tally });
+      }
+      case 'jetstream': {
+        const { openJetStreamSource } = await import('../../src/sources/nats/jetstream.js');
+        return openJetStreamSource(source, context, connections.readSecret);
+      }
       case 'code': {
         if (source.code.kind === 'container') {
           const code = withCommand(source.code, connections.settings);

@@ -3,6 +3,7 @@ import type { Json } from '../json.js';
 import type { StoredCycleEnd } from '../watermark/cycle-end.js';
 import type { StoredTable } from '../watermark/processor-table.js';
 import type { StoredSourceWatermark } from '../watermark/source-watermark.js';
+import type { RateLevel } from './rate-limiter.js';
 import type { Suspicion } from './crash-watch.js';
 
 const CHECKPOINT_VERSION = 1;
@@ -54,6 +55,7 @@ export interface Checkpoint {
   readonly buffer?: StoredBufferInput;
   readonly source?: StoredSourceInput;
   readonly sink?: Json;
+  readonly rate?: RateLevel;
   readonly suspicion?: Suspicion;
 }
 

@@ -79,6 +79,7 @@ export function takeCut(
       newestEventTime: timeOrNull(stage.progress.newestEventTime),
       operator: stage.operator.snapshot(),
       sink: sinkCut?.position,
+      rate: stage.rateLevel?.(),
       ...(index === 0 ? { ...inputCut.stored, suspicion } : { buffer: stage.restoredBuffer }),
     });
     return { vertex: stage.id.vertex, checkpoint, state: stage.store.takeChanges() };

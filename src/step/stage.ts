@@ -10,6 +10,7 @@ import type { SourceWatermark } from '../watermark/source-watermark.js';
 import { noCounts, type Checkpoint, type Counts } from './checkpoint.js';
 import { deadLetter, MessageHalt, type Failure } from './failure.js';
 import type { Operator, Outlet, Progress } from './operator.js';
+import type { RateLevel } from './rate-limiter.js';
 import type { ChainedTarget, Route, Router } from './router.js';
 
 /** What a stage needs of the step around it. */
@@ -44,6 +45,9 @@ export class Stage implements Outlet, ChainedTarget {
   readonly counts: Counts;
   /** Where it stood in its buffer when it was opened. A chained vertex keeps that for the day it has one again. */
   readonly restoredBuffer: Checkpoint['buffer'];
+  readonly restoredRate: RateLevel | undefined;
+  /** Set where the level of a rate limit's ramp is to be kept in the checkpoint. */
+  rateLevel: (() => RateLevel) | undefined = undefined;
   /** What may be published behind the outputs so far. */
   progress: Progress;
   /** Rises with everything that a commit would have to hold. */
@@ -52,6 +56,8 @@ export class Stage implements Outlet, ChainedTarget {
   host!: StageHost;
   private readonly time: SourceWatermark | undefined;
   private readonly chainedWindows: boolean;
+  /** Whose `failed` edges it uses: its own, or for a secondary sink its primary's. */
+  private deadLetterSender: Stage = this;
   /** The message being finished has gone somewhere, or has been counted as going nowhere. */
   private accountedFor = false;
 
@@ -63,6 +69,7 @@ export class Stage implements Outlet, ChainedTarget {
     this.store = options.store;
     this.sink = options.sink;
     this.restoredBuffer = checkpoint?.buffer;
+    this.restoredRate = checkpoint?.rate;
     this.time = options.time;
     this.chainedWindows = this.vertex.role === 'reduce' && this.vertex.chainedTo !== undefined;
     this.counts = { ...noCounts(), ...checkpoint?.counts };
@@ -84,6 +91,12 @@ export class Stage implements Outlet, ChainedTarget {
 
   get sizeBytes(): number {
     return this.router.sizeBytes + this.store.changedBytes + (this.sink?.sizeBytes ?? 0);
+  }
+
+  /** Tells a chained stage which stages send to it. */
+  chainTo(senders: readonly Stage[]): void {
+    if (this.vertex.role !== 'sink' || this.vertex.purpose === 'primary') return;
+    this.deadLetterSender = senders.find(({ id }) => id.vertex === this.vertex.chainedTo) ?? this;
   }
 
   accept(message: Envelope): void {
@@ -137,10 +150,11 @@ export class Stage implements Outlet, ChainedTarget {
     } else if (onFailure === 'fallback') {
       this.send(routes.fallback, input);
     } else {
-      if (routes.failed.length === 0) throw new MessageHalt(failure);
+      const sender = this.deadLetterSender;
+      if (sender.router.routes.failed.length === 0) throw new MessageHalt(failure);
       const letter = deadLetter(failure);
       if (this.time !== undefined) letter.stamp = this.time.watermark;
-      this.send(routes.failed, letter);
+      this.send(sender.router.routes.failed, letter, sender);
     }
     this.counts.failed++;
     this.host.noteFailure(failure);
@@ -179,12 +193,12 @@ export class Stage implements Outlet, ChainedTarget {
   }
 
   /** Returns whether any edge matched. */
-  private send(routes: readonly Route[], message: Envelope): boolean {
-    if (message.stamp < this.progress.watermark) message.stamp = this.progress.watermark;
+  private send(routes: readonly Route[], message: Envelope, sender: Stage = this): boolean {
+    if (message.stamp < sender.progress.watermark) message.stamp = sender.progress.watermark;
     this.accountedFor = true;
     this.changes++;
-    const matched = this.router.send(routes, message);
-    this.counts.dropped += this.router.takeDiscards();
+    const matched = sender.router.send(routes, message);
+    this.counts.dropped += sender.router.takeDiscards();
     return matched > 0;
   }
 }

@@ -8,6 +8,7 @@ import { MessageHalt, type Failure } from './failure.js';
 import type { Input } from './input.js';
 import { isUrgent, type Announcement } from './outbox.js';
 import type { Pressure } from './pressure.js';
+import { RateGate } from './rate-gate.js';
 import type { Stage, StageHost } from './stage.js';
 
 /** The thread is given back after this long, or this many messages, so that commits and other partitions go on. */
@@ -69,6 +70,7 @@ export class Step implements StageHost {
   private readonly chained: readonly Stage[];
   private readonly senders: ReadonlyMap<Stage, readonly Stage[]>;
   private readonly clock: Clock;
+  private readonly gate: RateGate | undefined;
   private hooks!: StepHooks;
   private watch: CrashWatch | undefined;
   private held = true;
@@ -103,6 +105,8 @@ export class Step implements StageHost {
     const sendsTo = (sender: Stage, stage: Stage): boolean => sender.router.chained.includes(stage);
     this.senders = new Map(this.chained.map((stage) => [stage, this.stages.filter((it) => sendsTo(it, stage))]));
     for (const stage of this.stages) stage.host = this;
+    for (const stage of this.chained) stage.chainTo(this.senders.get(stage)!);
+    this.gate = RateGate.of(this.stages, this.clock);
     this.figures = this.reported = figuresOf(this.stages, this.input);
   }
 
@@ -151,6 +155,7 @@ export class Step implements StageHost {
   /** Stops at once; what is not committed is done again by the next owner. */
   stop(): void {
     this.stopped = true;
+    this.gate?.stop();
     this.watch?.stop();
     this.cancelLinger?.();
     for (const stage of this.stages) stage.operator.stop();
@@ -256,6 +261,7 @@ export class Step implements StageHost {
       }
       for (const stage of this.chained) stage.operator.work();
     } while (this.changes !== before && this.mayFeed() && this.input.backlog > 0);
+    this.gate?.charge();
     // Finishing a chained message may have made room for the stages before it.
     if (this.chained.length > 0 && this.changes !== before && this.head.inFlight > 0) this.woken = true;
   };
@@ -268,13 +274,15 @@ export class Step implements StageHost {
   }
 
   private feed(): void {
-    const { head, input } = this;
+    const { head, input, gate } = this;
     const { haltAt } = this.options;
     while (this.mayFeed()) {
       if (haltAt !== undefined && head.counts.read + head.inFlight >= haltAt.ordinal) {
         this.stopping = { error: haltAt, abandon: false };
         return;
       }
+      // Only a message that waits is held back, and a source with one of those is never idle.
+      if (gate !== undefined && input.backlog > 0 && !gate.admits(this.wake)) return;
       const message = input.next();
       if (message === undefined) return;
       head.accept(message);

@@ -1,10 +1,10 @@
-import type { ConnectionOptions } from 'node:tls';
 import kafkajs, { type Kafka, type KafkaConfig } from 'kafkajs';
 import { type Clock, sleep } from '../../clock.js';
 import { asError, HaltError, UsageError } from '../../errors.js';
 import type { Logger } from '../../log.js';
 import type { ReadSecret } from '../../secrets.js';
-import type { KafkaAccess, TlsPlan } from '../../topology/plan-ends.js';
+import { tlsOptions } from '../../tls.js';
+import type { KafkaAccess } from '../../topology/plan-ends.js';
 import { backoffMs, Cluster } from './cluster.js';
 import { adopt } from './internals.js';
 
@@ -71,15 +71,6 @@ function configure({ brokers, tls, sasl }: KafkaAccess, options: KafkaClientOpti
     // Only the text is passed on: kafkajs's other fields can hold whole requests and responses.
     logCreator: () => (entry) => log.debug({ kafkajs: entry.namespace }, entry.log.message),
   } as KafkaConfig;
-}
-
-function tlsOptions(tls: TlsPlan, readSecret: ReadSecret): ConnectionOptions {
-  return {
-    rejectUnauthorized: !tls.insecureSkipVerify,
-    ...(tls.caCert && { ca: readSecret(tls.caCert) }),
-    ...(tls.cert && { cert: readSecret(tls.cert) }),
-    ...(tls.key && { key: readSecret(tls.key) }),
-  };
 }
 
 async function firstContact(cluster: Cluster, access: KafkaAccess, patienceMs: number): Promise<string> {

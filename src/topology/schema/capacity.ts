@@ -17,11 +17,11 @@ export const rateLimit = group(
     max: whole('The full rate.', 1),
     min: orElse(whole('The rate at the start.', 1), 1),
     rampUpDuration: orElse(duration('The time from `min` to `max`.'), '1s'),
-    store: group("Whose budget it is; each replica's by default.", {
-      redisStore: field<object>('Replicas share one budget. Its fields are not used: no Redis is needed.', {
+    store: group("Whose budget it is; each partition's by default.", {
+      redisStore: field<object>('The partitions share one budget. Its fields are not used: no Redis is needed.', {
         type: 'object',
       }),
-      inMemoryStore: group('Each replica has its own budget.', {}),
+      inMemoryStore: group('Each partition has its own budget.', {}),
     }),
     modes: group('One way of ramping up; `relaxed` by default.', {
       relaxed: group('Ramps up while there is traffic.', {}),
@@ -29,7 +29,7 @@ export const rateLimit = group(
       onlyIfUsed,
       goBackN,
     }),
-    resumedRampUp: orElse(flag('A replica that returns within `ttl` keeps its level.'), false),
+    resumedRampUp: orElse(flag('A partition that returns within `ttl` keeps its level.'), false),
     ttl: orElse(duration('How long a level is remembered.'), '180s'),
   },
   { title: 'Rate limit', required: ['max'] },

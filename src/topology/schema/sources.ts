@@ -71,7 +71,9 @@ export const jetstream = group(
   {
     ...natsFields,
     stream: text('The stream.'),
-    consumer: text('The consumer; `numaflow-<pipeline>-<vertex>-<stream>` by default.'),
+    consumer: text(
+      'A durable consumer to take over from, if it exists; `numaflow-<pipeline>-<vertex>-<stream>` by default.',
+    ),
     filter_subjects: list('Read only these subjects.', someText),
     deliver_policy: orElse(
       text('`all`, `new`, `last`, `last_per_subject`, `by_start_sequence <n>` or `by_start_time <epoch ms>`.'),
