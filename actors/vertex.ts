@@ -36,7 +36,7 @@ export interface VertexOptions {
 
 /** One partition that this host runs, or should. */
 interface Slot {
-  readonly duty: PartitionDuty;
+  duty: PartitionDuty;
   readonly plan: Plan;
   /** The head and what is chained to it. */
   readonly vertices: readonly VertexPlan[];
@@ -99,16 +99,32 @@ class Supervisor implements Behaviour<VertexMail> {
     if (duty !== undefined) this.pools.resize(duty.replicas);
     for (const [partition, slot] of this.slots) {
       const next = wanted.get(partition);
+      if (next?.version === slot.duty.version && next.replay?.id === slot.duty.replay?.id) slot.duty = next;
       // One that has moved to another node gets no grace: its new owner is about to fence it.
-      if (next?.version !== slot.duty.version) this.retire(slot, stopping?.graceMs ?? (next ? REPLACE_GRACE_MS : 0));
+      else if (next === undefined) this.retire(slot, stopping?.graceMs ?? 0);
+      else if (this.mayReplace(slot, next)) this.retire(slot, REPLACE_GRACE_MS);
     }
     for (const partition of mine) {
       const slot = this.slots.get(partition.partition) ?? this.addSlot(partition, duty!.plans[partition.version]!);
       if (slot.draining !== true) this.keepRunning(slot, duty!);
     }
-    const poolsStopped = this.pools.keepOnly(new Set([...this.slots.values()].map((slot) => slot.duty.version)));
+    const inUse = [...mine, ...[...this.slots.values()].map((slot) => slot.duty)];
+    const poolsStopped = this.pools.keepOnly(new Set(inUse.map(({ version }) => version)));
     if (stopping && this.slots.size === 0) void poolsStopped.then(stopping.done);
     this.countReplicas();
+  }
+
+  /** A partition that works goes on until its successor could start at once. */
+  private mayReplace(slot: Slot, { vertex, version }: PartitionDuty): boolean {
+    if (slot.actor === undefined || slot.phase !== 'running') return true;
+    const plan = this.duty!.plans[version]!;
+    const vertices = stepVertices(plan, vertex);
+    return this.missingSideInputs(vertices).length === 0 && this.pools.warm(version, plan, vertices);
+  }
+
+  private missingSideInputs(vertices: readonly VertexPlan[]): string[] {
+    const listed = new Set(vertices.flatMap((vertex) => vertex.sideInputs));
+    return [...listed].filter((input) => this.options.surroundings.sideInputs.get(input) === undefined);
   }
 
   private addSlot(duty: PartitionDuty, plan: Plan): Slot {
@@ -129,7 +145,7 @@ class Supervisor implements Behaviour<VertexMail> {
   }
 
   private keepRunning(slot: Slot, { run, held: heldVertices, replicas }: Duty): void {
-    const { name, surroundings } = this.options;
+    const { name } = this.options;
     const held = heldVertices.includes(name) || replicas.get(name) === 0;
     if (slot.actor !== undefined) {
       if (slot.told?.run !== run || slot.told.held !== held) slot.actor.tell({ kind: 'direct', run, held });
@@ -137,8 +153,7 @@ class Supervisor implements Behaviour<VertexMail> {
       return;
     }
     if (slot.cancelBackoff !== undefined || slot.haltedInRun === run) return;
-    const listed = new Set(slot.vertices.flatMap((vertex) => vertex.sideInputs));
-    const missing = [...listed].filter((input) => surroundings.sideInputs.get(input) === undefined);
+    const missing = this.missingSideInputs(slot.vertices);
     if (missing.length > 0) return this.enter(slot, 'waiting', `Waiting for the side input ${missing.join(', ')}.`);
     slot.told = { run, held };
     if (slot.phase !== 'retrying') this.enter(slot, 'starting');
@@ -148,7 +163,7 @@ class Supervisor implements Behaviour<VertexMail> {
   private spawn(slot: Slot, run: number, held: boolean): void {
     const { options } = this;
     const { plan, haltAt } = slot;
-    const { vertex, partition, version, split } = slot.duty;
+    const { vertex, partition, version, split, abandoned, replay } = slot.duty;
     const id = { vertex, partition };
     slot.actor = spawnPartition(this.self, {
       surroundings: options.surroundings,
@@ -156,6 +171,8 @@ class Supervisor implements Behaviour<VertexMail> {
       topologyVersion: version,
       id,
       split,
+      abandoned,
+      replay,
       run,
       held,
       haltAt,

@@ -1,10 +1,9 @@
-import { createInterface } from 'node:readline/promises';
 import { systemClock } from '../src/clock.js';
 import { resetDataFolder } from '../src/data-folder.js';
-import { UsageError } from '../src/errors.js';
 import { loadPlan } from '../src/topology/load.js';
 import { Connections } from './compose/connections.js';
 import { deleteFromBrokers } from './compose/storage.js';
+import { confirmed } from './confirm.js';
 import { createLogger } from './logger.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
 
@@ -24,11 +23,4 @@ export async function resetPipeline(path: string, flags: SettingFlags & { yes?: 
   );
   if (files.length > 0)
     console.log(`What its sinks wrote is left alone. Move it away before the next run: ${files.join(', ')}`);
-}
-
-async function confirmed(question: string): Promise<boolean> {
-  if (!process.stdin.isTTY) throw new UsageError(`${question} There is no terminal to ask on, so say so with --yes.`);
-  const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  const answer = await terminal.question(`${question} [y/N] `).finally(() => terminal.close());
-  return /^y(es)?$/i.test(answer.trim());
 }

@@ -6,7 +6,7 @@ import { resolveSettings, type SettingFlags } from './settings.js';
 import { summaryText } from './status-text.js';
 
 /** Runs a node in the foreground until it ends or is told to stop. */
-export async function runNode(path: string, flags: SettingFlags): Promise<void> {
+export async function runNode(path: string, flags: SettingFlags & { apply?: boolean }): Promise<void> {
   // Until the node is up it has nothing to commit or hand over.
   let stop = (): void => process.exit(0);
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop());
@@ -15,7 +15,7 @@ export async function runNode(path: string, flags: SettingFlags): Promise<void> 
   const settings = resolveSettings(flags, process.env, topology.plan.name);
   const log = await createLogger(settings.logLevel);
   for (const note of topology.notes) log.info(note);
-  const { node, closed } = await launchNode(topology, settings, log);
+  const { node, closed } = await launchNode(topology, settings, log, { insist: flags.apply });
   stop = () => node.stop();
   const buffers = settings.kafka === undefined ? `in ${settings.dataDir}` : `on ${settings.kafka.brokers.join(',')}`;
   const admin = node.admin === null ? '' : `, admin at http://${node.admin}`;

@@ -13,6 +13,7 @@ export function register(program: Command): void {
     )
     .option('--threads <n>', 'threads for partitions (default: the cores available)')
     .option('--to-end', 'take the present end of every source as its end')
+    .option('--apply', 'run this topology even if it is a version that the pipeline has left behind')
     .option('--log-level <level>', 'debug, info, warn, error or silent')
     .action(async (path: string, flags: SettingFlags) => (await import('../run-node.js')).runNode(path, flags));
 }

@@ -1,14 +1,20 @@
 import { Hono } from 'hono';
 import type { NodeService } from '../../actors/node-handle.js';
+import { rolloutService } from '../../actors/rollout.js';
+import type { Versions } from '../../src/versions/versions.js';
 import { adminService } from '../admin/server.js';
+import { versionRoutes } from '../admin/version-routes.js';
 import { listenerService } from '../listeners/service.js';
 import type { Connections } from './connections.js';
 import { sideInputs } from './side-inputs.js';
 
 /** All that runs beside a node's partitions, in the order in which it starts. */
-export function servicesOf(connections: Connections): NodeService[] {
+export function servicesOf(connections: Connections, versions: Versions): NodeService[] {
   const routes = new Hono();
   return [
+    // First, since it says which plan is in force.
+    rolloutService(versions),
+    versionRoutes(versions, routes),
     sideInputs(connections),
     listenerService(connections),
     // Last, since it serves the routes that the others have added.

@@ -1,12 +1,16 @@
 /** What a node and its hosts say to each other. A host is the actors of one thread, so all of this is plain data. */
 import type { PartitionId } from '../isb/port.js';
 import type { Json } from '../json.js';
+import type { Replay } from '../sources/replay.js';
 import type { Figures } from '../step/cut.js';
 import type { Plan } from '../topology/plan.js';
 
 export interface PartitionDuty extends PartitionId {
   readonly version: number;
   readonly split: string;
+  /** The newest version that was rolled back. */
+  readonly abandoned?: number;
+  readonly replay?: Replay;
 }
 
 /** All that one host should be running. Each duty replaces the one before. */

@@ -6,8 +6,8 @@ import { messageOf, UsageError } from '../errors.js';
 import type { HandlerCode, Plan } from '../topology/plan.js';
 import { bundle } from './bundle.js';
 
-export interface CompiledPlan {
-  readonly plan: Plan;
+export interface CompiledPlan<Part = Plan> {
+  readonly plan: Part;
   /** By each handler's `path`. */
   readonly hashes: Record<string, string>;
 }
@@ -20,7 +20,10 @@ export function compiledPathOf(dataDir: string, hash: string): string {
   return resolve(dataDir, DATA_ENTRIES.code, `${hash}.mjs`);
 }
 
-export async function compileHandlers(plan: Plan, dataDir: string): Promise<CompiledPlan> {
+export async function compileHandlers<Part extends Pick<Plan, 'baseDir'>>(
+  plan: Part,
+  dataDir: string,
+): Promise<CompiledPlan<Part>> {
   const paths = new Set<string>();
   mapHandlers(plan, (code) => (paths.add(code.path), code));
   const hashes: Record<string, string> = {};

@@ -2,6 +2,7 @@ import type { Clock } from '../clock.js';
 import type { Json } from '../json.js';
 import type { Logger } from '../log.js';
 import type { Envelope } from '../message/envelope.js';
+import type { ReplayPoint } from './replay.js';
 
 /** A run of records, best kept as the bytes that were read plus offsets. It may be empty, to move the position. */
 export interface SourceBatch {
@@ -45,6 +46,8 @@ export interface SourceContext {
   readonly split: string;
   /** The last committed position; undefined the first time. It is stored, so it carries a version. */
   readonly position: Json | undefined;
+  /** Go back from `position` to this point. A source that lies before it stays where it is. */
+  readonly replayFrom?: ReplayPoint;
   /** The present end of the source is its end. */
   readonly toEnd: boolean;
   readonly maxMessageBytes: number;

@@ -41,6 +41,8 @@ export interface StoredSourceInput {
   readonly time: StoredSourceWatermark;
   /** The run in which the source came to its end. */
   readonly endedRun?: number;
+  /** The id of the last replay that `position` has obeyed. */
+  readonly replayed?: number;
 }
 
 /** All that one partition of one vertex needs, beside its keyed state, to go on after a crash. */

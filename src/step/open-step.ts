@@ -1,6 +1,8 @@
 import { HaltError, messageOf } from '../errors.js';
 import type { Claim, PartitionId } from '../isb/port.js';
 import { fieldReader } from '../sources/fields/reader.js';
+import { FileReplay } from '../sources/file/replay.js';
+import type { Replay } from '../sources/replay.js';
 import { StateStore } from '../state/store.js';
 import type { Plan, SourceVertex, VertexPlan } from '../topology/plan.js';
 import { SourceWatermark } from '../watermark/source-watermark.js';
@@ -24,6 +26,9 @@ export interface StepOrder {
   readonly topologyVersion: number;
   readonly id: PartitionId;
   readonly split: string;
+  /** The newest version that was rolled back. */
+  readonly abandoned?: number;
+  readonly replay?: Replay;
   readonly run: number;
   readonly haltAt: MessageHalt | undefined;
   readonly signal: AbortSignal;
@@ -72,6 +77,9 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
   const checkpointOf = ({ name }: VertexPlan): Checkpoint | undefined =>
     decodeCheckpoint(claim.restored(name).checkpoint);
   const checkpoint = checkpointOf(head);
+  if (checkpoint !== undefined && checkpoint.topologyVersion > Math.max(order.topologyVersion, order.abandoned ?? 0)) {
+    throw new Error(`it has moved on to version ${checkpoint.topologyVersion}, which this node has yet to follow`);
+  }
   const time =
     head.role === 'source'
       ? new SourceWatermark(plan.watermark, surroundings.clock, checkpoint?.source?.time)
@@ -125,7 +133,7 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
 }
 
 async function openSourceInput(
-  { surroundings, plan, id, split, run, signal }: StepOrder,
+  { surroundings, plan, id, split, run, replay, signal }: StepOrder,
   vertex: SourceVertex,
   restored: { idPrefix: string; time: SourceWatermark; checkpoint: Checkpoint | undefined; store: StateStore },
 ): Promise<SourceInput> {
@@ -141,11 +149,15 @@ async function openSourceInput(
   const endedRun = stored?.endedRun ?? 0;
   if (endedRun >= run) return new SourceInput({ ...options, run: endedRun, source: undefined });
   const environment = environmentOf(surroundings, plan, vertex, id.partition, signal);
+  const due = replay !== undefined && replay.id > (stored?.replayed ?? 0) ? replay : undefined;
+  const replayFrom = stored?.position === undefined ? undefined : due?.from;
+  const rereads = replayFrom !== undefined && vertex.source.kind === 'file';
   const context = {
     pipeline: plan.name,
     ...id,
     split,
-    position: stored?.position,
+    position: rereads ? undefined : stored?.position,
+    replayFrom,
     toEnd: surroundings.toEnd,
     maxMessageBytes: vertex.limits.maxMessageBytes,
     readBatchSize: vertex.limits.readBatchSize,
@@ -153,6 +165,7 @@ async function openSourceInput(
     log: surroundings.log.child({ ...id }),
     signal,
   };
-  const source = await surroundings.parts.openSource(vertex, context, environment, restored.store);
-  return new SourceInput({ ...options, run, source });
+  const opened = await surroundings.parts.openSource(vertex, context, environment, restored.store);
+  const source = rereads ? new FileReplay(opened, replayFrom, stored!.position!, options.readFields) : opened;
+  return new SourceInput({ ...options, run, source, replay: due?.id });
 }

@@ -12,6 +12,8 @@ export function sharesReplicas(vertex: VertexPlan): boolean {
 export class SharedPools {
   private readonly pools = new Map<string, { version: number; vertex: string; pool: ReplicaPool }>();
   private readonly stopping = new Set<Promise<void>>();
+  /** Whether a pool that was started ahead of its partitions has come up, or has failed to. */
+  private readonly warmed = new WeakMap<ReplicaPool, boolean>();
   private wanted: ReadonlyMap<string, number> = new Map();
 
   constructor(
@@ -34,6 +36,21 @@ export class SharedPools {
       });
     this.pools.set(key, { version, vertex: vertex.name, pool });
     return pool;
+  }
+
+  /** Starts a version's replicas ahead of its partitions. True once there is no more to wait for. */
+  warm(version: number, plan: Plan, vertices: readonly VertexPlan[]): boolean {
+    const pools = vertices.flatMap((vertex) => this.poolFor(version, plan, vertex) ?? []);
+    for (const pool of pools.filter((it) => !this.warmed.has(it))) {
+      this.warmed.set(pool, false);
+      // A failure shows when a partition opens, which reports it.
+      const settle = (): void => {
+        this.warmed.set(pool, true);
+        this.onResize();
+      };
+      pool.fill().then(settle, settle);
+    }
+    return pools.every((pool) => this.warmed.get(pool));
   }
 
   /** A vertex that is not named keeps its replicas, so that a partition which is leaving can finish. */

@@ -27,6 +27,8 @@ export interface SourceInputOptions {
   readonly readFields: ((message: Envelope) => void) | undefined;
   readonly time: SourceWatermark;
   readonly run: number;
+  /** The id of a replay that the source was opened for. */
+  readonly replay?: number;
   readonly checkpoint: Checkpoint | undefined;
 }
 
@@ -143,8 +145,13 @@ export class SourceInput implements Input {
     const position = inside ? open.batch.positionAfter(this.finished - open.first) : this.position;
     if (position !== undefined) this.source?.beforeCommit?.(position);
     const endedRun = this.progress.ended ? this.run : undefined;
+    const { split, replay, checkpoint } = this.options;
+    const before = checkpoint?.source;
+    // A replay counts as obeyed in the very commit that stores a position from it, so a crash neither drops nor repeats it.
+    const obeyed = replay !== undefined && (before?.position === undefined || position !== before.position);
+    const replayed = obeyed ? replay : before?.replayed;
     return {
-      stored: { source: { split: this.options.split, position, time: this.time.snapshot(), endedRun } },
+      stored: { source: { split, position, time: this.time.snapshot(), endedRun, replayed } },
       committed: position === undefined ? undefined : () => this.source?.afterCommit?.(position),
     };
   }

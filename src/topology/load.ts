@@ -40,16 +40,22 @@ export async function planOf(
   document: unknown,
   baseDir: string,
   variables: Variables = process.env,
+  keptFiles: readonly string[] = [],
 ): Promise<LoadedTopology> {
-  return load({ value: document }, resolve(baseDir), variables);
+  return load({ value: document }, resolve(baseDir), variables, keptFiles);
 }
 
-async function load(given: UserDocument, baseDir: string, variables: Variables): Promise<LoadedTopology> {
+async function load(
+  given: UserDocument,
+  baseDir: string,
+  variables: Variables,
+  keptFiles?: readonly string[],
+): Promise<LoadedTopology> {
   const document = asJson(given);
   const schema = schemaFor({ ...given, value: document });
   const interpretation = interpret(
     { ...given, value: document },
-    { schema, baseDir, variables, resolve: resolveTopology },
+    { schema, baseDir, variables, keptFiles, resolve: resolveTopology },
   );
   for (const check of interpretation.lateChecks) await check();
   const { meaning, notes } = interpretation.conclude();

@@ -3,6 +3,7 @@ import { type Cancel, every, sleep } from '../../clock.js';
 import { HaltError, messageOf } from '../../errors.js';
 import type { Json } from '../../json.js';
 import type { Source, SourceBatch, SourceContext } from '../../sources/port.js';
+import type { ReplayPoint } from '../../sources/replay.js';
 import type { KafkaSourcePlan } from '../../topology/plan-ends.js';
 import type { KafkaClient } from './client.js';
 import type { Cluster } from './cluster.js';
@@ -39,7 +40,9 @@ export async function openKafkaSource(
   const avro = plan.avro && (await loadAvroCodec(plan.avro));
   const { id: topicId } = await cluster.describe(place.topic, signal);
   if (stored && stored.topicId !== topicId) throw replacedError(place.topic, wayOut(plan));
-  const offset = stored?.offset ?? (await firstOffset(cluster, plan, place, signal));
+  const reached = stored?.offset ?? (await firstOffset(cluster, plan, place, signal));
+  const { replayFrom } = context;
+  const offset = replayFrom ? Math.min(reached, await replayOffset(cluster, place, replayFrom, signal)) : reached;
   // Not the committed end, which lags a commit by a moment and stops at any transaction that is still open.
   const endOffset = await listOffset(cluster, place, 'end', 'uncommitted', signal);
   const ignored = Object.keys(plan.config).filter((name) => name !== 'auto.offset.reset');
@@ -85,6 +88,16 @@ async function firstOffset(
   return groupOffset ?? listOffset(cluster, place, start, 'committed', signal);
 }
 
+async function replayOffset(
+  cluster: Cluster,
+  place: TopicPartition,
+  from: ReplayPoint,
+  signal: AbortSignal,
+): Promise<number> {
+  if ('timeMs' in from) return listOffset(cluster, place, from.timeMs, 'committed', signal);
+  return Math.max(from.offset, await listOffset(cluster, place, 'start', 'committed', signal));
+}
+
 class KafkaSource implements Source {
   private readonly cursor: Cursor;
   private readonly closing = new AbortController();
@@ -109,7 +122,7 @@ class KafkaSource implements Source {
     this.cursor = new Cursor(cluster, maker.place, { from, topicId, isolation: 'committed', wayOut: wayOut(plan) });
     // A position past the end is left for the cursor to report.
     this.finalOffset = context.toEnd && from <= listedEndOffset ? listedEndOffset : Infinity;
-    this.pinned = context.position !== undefined;
+    this.pinned = context.position !== undefined && context.replayFrom === undefined;
     if (this.pinned) this.unmirroredOffset = from;
     this.stopChores = every(context.clock, CHORE_PERIOD_MS, () => void this.doChores());
   }

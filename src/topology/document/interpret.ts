@@ -10,6 +10,7 @@ export interface Interpreter<Given, Meaning> {
   readonly schema: Schema;
   readonly baseDir: string;
   readonly variables: Variables;
+  readonly keptFiles?: Report['keptFiles'];
   /** Gets only what fits the schema. */
   resolve(given: Given, root: Place): Meaning;
 }
@@ -24,7 +25,7 @@ export function interpret<Given, Meaning>(
   document: UserDocument,
   interpreter: Interpreter<Given, Meaning>,
 ): Interpretation<Meaning> {
-  const { schema, baseDir, variables } = interpreter;
+  const { schema, baseDir, variables, keptFiles } = interpreter;
   const expansion = new Expansion(variables);
   const value = expansion.copy(document.value, schema);
   const structural = firstPerField([...expansion.findings, ...checkStructure(schema, value)]);
@@ -33,7 +34,7 @@ export function interpret<Given, Meaning>(
   for (const { path } of structural) remove(value, path);
   if (structural.length > 0 && checkStructure(schema, value).length > 0) throw failure(document, structural, expansion);
 
-  const report: Report = { baseDir, findings: [], notes: [], lateChecks: [] };
+  const report: Report = { baseDir, keptFiles, findings: [], notes: [], lateChecks: [] };
   const meaning = interpreter.resolve(value as Given, new Place(report));
   const mayFollowFromRemoval = ({ path }: Finding): boolean =>
     structural.some((removed) => startsWith(removed.path, path) || startsWith(path, removed.path));

@@ -9,6 +9,8 @@ export interface Report {
   readonly findings: Finding[];
   readonly notes: string[];
   /** Checks that need a library which most documents do without. They run last. */
+  /** Files that need not exist any more, since a copy is kept. */
+  readonly keptFiles?: readonly string[];
   readonly lateChecks: (() => Promise<void>)[];
 }
 
@@ -56,7 +58,7 @@ export class Place {
 
   existingFile(path: string): string {
     const absolute = this.absolute(path);
-    if (!isFile(absolute))
+    if (!this.report.keptFiles?.includes(absolute) && !isFile(absolute))
       this.fail(`There is no file ${absolute}. Create it, or mend the path, which starts at the topology's folder.`);
     return absolute;
   }
