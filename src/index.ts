@@ -17,4 +17,5 @@ export type {
 } from './handlers/api.js';
 export type { Logger } from './log.js';
 export type { SourceHandler, SourceHandlerContext, SourcePage, SourceRecord } from './sources/handler/api.js';
+export type { ServingStore, ServingStoreContext } from './serving/stores/api.js';
 export type { Accumulator } from './window/accumulator-api.js';

@@ -4,12 +4,16 @@ import type { Connections } from './connections.js';
 
 /** Opens the sinks that write with each commit. Those with a result per message are replicas. */
 export function sinkOpener(connections: Connections): Parts['openSink'] {
-  return async ({ sink, name }, context) => {
+  return async ({ sink, name }, context, environment, store) => {
     switch (sink.kind) {
       case 'file':
         return (await import('../../src/sinks/file/sink.js')).openFileSink(sink, context);
       case 'log':
         return (await import('../../src/sinks/log.js')).openLogSink(context);
+      case 'tracker':
+        return (await import('./tracker.js')).openTracker(connections, sink, context, environment, store);
+      // What a serve sink takes travels on in its receipts.
+      case 'serve':
       case 'blackhole':
         return (await import('../../src/sinks/blackhole.js')).openBlackhole();
       case 'kafka': {

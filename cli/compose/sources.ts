@@ -1,6 +1,5 @@
 /** Opens the source that a plan names. Each kind's libraries are loaded only for a topology that uses it. */
 import type { ListSplits } from '../../src/cluster/splits.js';
-import { UsageError } from '../../src/errors.js';
 import type { HandlerSplits } from '../../src/sources/handler/splits.js';
 import type { Parts } from '../../src/step/surroundings.js';
 import { sidecarEnvironment, sidecars, withCommand } from './code.js';
@@ -18,6 +17,8 @@ export function sourceOpener(connections: Connections): Parts['openSource'] {
         return (await import('../../src/sources/generator.js')).openGenerator(source, context);
       case 'http':
         return (await import('../../src/sources/http/source.js')).openHttpSource(vertex, source, context, store);
+      case 'serving':
+        return (await import('../../src/serving/source.js')).openServingSource(vertex, source, context, store);
       case 'kafka': {
         const { openKafkaSource } = await import('../../src/isb/kafka/source.js');
         return openKafkaSource(await connections.kafka(source.access), source, context);
@@ -39,7 +40,6 @@ export function sourceOpener(connections: Connections): Parts['openSource'] {
         return openHandlerSource(source.code, context, environment);
       }
     }
-    throw new UsageError(`The ${source.kind} source of "${vertex.name}" is not supported.`);
   };
 }
 

@@ -79,7 +79,8 @@ async function routesOf(node: NodeHandle, connections: Connections, door: Door, 
   const { source } = door;
   const token = source.listener.token && connections.readSecret(source.listener.token).trim();
   if (token === '') throw new UsageError(`The token of "${door.vertex}" is empty. Fill it in, or remove "auth".`);
-  return httpRoutes(node, door, token, signal);
+  if (source.kind === 'http') return httpRoutes(node, door, token, signal);
+  return (await import('./serving-routes.js')).servingRoutes(node, { ...door, source, signal }, token);
 }
 
 function addressesOf(doors: readonly Door[], portOffset: number): Address[] {

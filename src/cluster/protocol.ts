@@ -76,7 +76,8 @@ export type Question =
   /** The committed state under a key of the store; null if there is none. */
   | { readonly kind: 'state'; readonly key: string }
   /** For the partition's source. */
-  | { readonly kind: 'source'; readonly body: Json };
+  | { readonly kind: 'source'; readonly body: Json }
+  | { readonly kind: 'sink'; readonly body: Json };
 
 export interface HostApi {
   assign(duty: Duty): void;

@@ -24,6 +24,8 @@ export interface Sink {
   /** Bytes taken since the last cut. */
   readonly sizeBytes: number;
   cut(): SinkCut;
+  /** Answers a request that some node addressed to this partition. */
+  request?(body: unknown): Promise<unknown>;
   close(): Promise<void>;
 }
 

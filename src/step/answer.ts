@@ -17,6 +17,11 @@ export async function answerQuestion(
     if (source?.request === undefined) throw new Error(`"${vertex}" takes no requests just now`);
     return (await source.request(question.body)) as Json;
   }
+  if (question.kind === 'sink') {
+    const sink = opened.step.stages.find(({ id }) => id.vertex === vertex)?.sink;
+    if (sink?.request === undefined) throw new Error(`"${vertex}" takes no requests`);
+    return (await sink.request(question.body)) as Json;
+  }
   // A store of its own sees only what is committed.
   const store = new StateStore(opened.claim.restored(vertex).state, cache);
   try {

@@ -3,6 +3,7 @@ import type { StatelessContext } from '../handlers/api.js';
 import type { PartitionId } from '../isb/port.js';
 import type { Keys } from '../message/keys.js';
 import { misplacement } from '../message/routing.js';
+import { TracingStage } from '../serving/tracing-stage.js';
 import type { Sink } from '../sinks/port.js';
 import type { StateStore } from '../state/store.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
@@ -42,13 +43,14 @@ export async function openStage(order: StageOrder): Promise<Stage> {
   const sink = await openSink(order);
   const createOperator = await operatorMaker(order, sink);
   const router = new Router(plan, id, checkpoint?.sent ?? {}, order.chainedTarget);
-  return new Stage({ vertex, id, router, store, checkpoint, time, sink, createOperator });
+  const options = { vertex, id, router, store, checkpoint, time, sink, createOperator };
+  return router.routes.receipts.length > 0 ? new TracingStage(options, order.surroundings.clock) : new Stage(options);
 }
 
 async function openSink(order: StageOrder): Promise<Sink | undefined> {
   const { surroundings, plan, vertex, partition, signal } = order;
   if (vertex.role !== 'sink' || hasReplicas(vertex)) return undefined;
-  const sink = await surroundings.parts.openSink(vertex, {
+  const context = {
     pipeline: plan.name,
     vertex: vertex.name,
     partition,
@@ -57,7 +59,9 @@ async function openSink(order: StageOrder): Promise<Sink | undefined> {
     clock: surroundings.clock,
     log: surroundings.log.child({ vertex: vertex.name, partition }),
     signal,
-  });
+  };
+  const environment = environmentOf(surroundings, plan, vertex, partition, signal);
+  const sink = await surroundings.parts.openSink(vertex, context, environment, order.store);
   order.onClose(() => sink.close());
   return sink;
 }

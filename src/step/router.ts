@@ -55,6 +55,7 @@ export class Router {
       failed: carrying('failed'),
       fallback: carrying('fallback'),
       onSuccess: carrying('onSuccess'),
+      receipts: carrying('receipts'),
     };
     const waits = ({ edge }: Route): boolean => !edge.back && edge.onFull !== 'discardLatest';
     this.blocking = routes.filter(waits).flatMap(({ outbox }) => outbox ?? []);

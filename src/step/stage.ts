@@ -123,7 +123,7 @@ export class Stage implements Outlet, ChainedTarget {
     else if (output.eventTime > this.progress.newestEventTime && output.timed) {
       this.progress = { ...this.progress, newestEventTime: output.eventTime };
     }
-    if (this.send(this.router.routes.results, output)) this.counts.written++;
+    if (this.send(this.router.routes.results, output) > 0) this.counts.written++;
     else this.counts.dropped++;
   }
 
@@ -151,7 +151,7 @@ export class Stage implements Outlet, ChainedTarget {
       this.send(routes.fallback, input);
     } else {
       const sender = this.deadLetterSender;
-      if (sender.router.routes.failed.length === 0) throw new MessageHalt(failure);
+      if (sender.router.routes.failed.length === 0) this.strand(failure);
       const letter = deadLetter(failure);
       if (this.time !== undefined) letter.stamp = this.time.watermark;
       this.send(sender.router.routes.failed, letter, sender);
@@ -182,6 +182,11 @@ export class Stage implements Outlet, ChainedTarget {
   }
 
   private resultOfSink(output: Envelope): void {
+    if (output.tags.includes(SINK_TAGS.serve)) {
+      throw new HaltError(
+        `The sink "${this.id.vertex}" answered "serve", but the pipeline has no "serving" source. Add one.`,
+      );
+    }
     const purpose = output.tags.includes(SINK_TAGS.fallback) ? 'fallback' : 'onSuccess';
     if (!output.tags.includes(SINK_TAGS[purpose])) return;
     const routes = this.router.routes[purpose];
@@ -192,13 +197,18 @@ export class Stage implements Outlet, ChainedTarget {
     if (purpose === 'onSuccess') this.counts.written++;
   }
 
-  /** Returns whether any edge matched. */
-  private send(routes: readonly Route[], message: Envelope, sender: Stage = this): boolean {
+  /** A failed message has no edge to take. */
+  protected strand(failure: Failure): void {
+    throw new MessageHalt(failure);
+  }
+
+  /** Returns how many edges matched. */
+  protected send(routes: readonly Route[], message: Envelope, sender: Stage = this): number {
     if (message.stamp < sender.progress.watermark) message.stamp = sender.progress.watermark;
     this.accountedFor = true;
     this.changes++;
     const matched = sender.router.send(routes, message);
     this.counts.dropped += sender.router.takeDiscards();
-    return matched > 0;
+    return matched;
   }
 }

@@ -43,7 +43,7 @@ export interface Parts {
     environment: CodeEnvironment,
     store: StateStore,
   ): Promise<Source>;
-  openSink(vertex: SinkVertex, context: SinkContext): Promise<Sink>;
+  openSink(vertex: SinkVertex, context: SinkContext, environment: CodeEnvironment, store: StateStore): Promise<Sink>;
   startReplica(vertex: VertexPlan, environment: CodeEnvironment): Promise<Replica>;
   startReducer(vertex: ReduceVertex, environment: CodeEnvironment): Promise<RunningReducer>;
 }

@@ -1,7 +1,9 @@
 import type { CodePlan, EdgePlan, Plan, VertexPlan } from './plan.js';
+import { withoutTracker } from './tracker.js';
 
 /** The plan as a Mermaid flowchart. Thick arrows are chained; dotted ones carry something other than results. */
-export function mermaidOf({ vertices, edges }: Plan): string {
+export function mermaidOf(plan: Plan): string {
+  const { vertices, edges } = withoutTracker(plan);
   // Names such as `end` are Mermaid's own words, so nodes go by number.
   const ids = new Map(vertices.map(({ name }, index) => [name, `v${index}`]));
   const nodes = vertices.map((vertex) => {

@@ -170,7 +170,14 @@ export interface HttpSinkPlan {
   readonly timeoutMs: number;
 }
 
+/** No topology names it: it comes with a `serving` source, and knows when each request is complete. */
+export interface TrackerPlan {
+  readonly kind: 'tracker';
+  readonly store: ServingSourcePlan['store'];
+}
+
 export type SinkEnd =
+  | TrackerPlan
   | FileSinkPlan
   | KafkaSinkPlan
   | HttpSinkPlan

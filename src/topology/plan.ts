@@ -79,8 +79,11 @@ export interface TagCondition {
 export interface EdgePlan {
   readonly from: string;
   readonly to: string;
-  /** 'fallback' and 'onSuccess' lead from a sink to its own secondary sinks, and are always chained. */
-  readonly carries: 'results' | 'late' | 'failed' | 'fallback' | 'onSuccess';
+  /**
+   * 'fallback' and 'onSuccess' lead from a sink to its own secondary sinks, and are always chained. 'receipts' leads
+   * from every vertex of a pipeline that serves requests to their tracker.
+   */
+  readonly carries: 'results' | 'late' | 'failed' | 'fallback' | 'onSuccess' | 'receipts';
   readonly condition?: TagCondition;
   /** A MonoVertex's bypass: the first such edge that matches takes the message, and no other edge gets it. */
   readonly exclusive: boolean;

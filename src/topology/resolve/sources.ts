@@ -102,7 +102,11 @@ function storeOf(given: ValueOf<typeof listeners.store>, place: Place): ends.Ser
     return given.url === undefined ? { kind: 'default' } : { kind: 'redis', url: given.url };
   }
   place.oneOf(given, ['url', 'handler', 'container']);
-  return { kind: 'code', code: ownCodeOf(given, place) };
+  const code = ownCodeOf(given, place);
+  if (code.kind === 'handler' && code.isolation !== 'inline') {
+    place.at('isolation').fail('A store handler runs inline. Remove "isolation", or make the store a "container".');
+  }
+  return { kind: 'code', code };
 }
 
 function natsAccessOf(

@@ -2,6 +2,7 @@ import type { Place } from '../document/place.js';
 import type { Plan } from '../plan.js';
 import { withDefaults } from '../schema/fields.js';
 import { lifecycle, RESUME_ANNOTATION, type Topology } from '../schema/kinds.js';
+import { withTracker } from '../tracker.js';
 import { monoVertexOf } from './mono-vertex.js';
 import { pipelineOf, type Body } from './pipeline.js';
 import { servingOf } from './sources.js';
@@ -18,7 +19,7 @@ export function resolveTopology(topology: Topology, root: Place): Plan {
     name,
     kind: topology.kind ?? 'Pipeline',
     baseDir: root.absolute('.'),
-    ...bodyOf(topology, root.at('spec')),
+    ...withTracker(bodyOf(topology, root.at('spec'))),
     lifecycle: {
       paused: desiredPhase === 'Paused',
       pauseGraceMs: pauseGracePeriodSeconds * 1000,
