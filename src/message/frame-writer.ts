@@ -29,10 +29,11 @@ export class FrameWriter {
   /** Returns the bytes added. */
   add(message: Envelope): number {
     const before = this.at;
-    const keys = message.keySet.list;
+    const keys = message.keySet;
     this.reserve(FIXED_FIELDS_BYTES);
-    if (keys.length > 0) this.writeCount(keys.length);
-    for (let index = 0; index < keys.length; index++) this.writeText(keys[index]!);
+    if (keys.count > 0) this.writeCount(keys.count);
+    if (keys.count === 1) this.writeText(keys.joined);
+    else if (keys.count > 1) for (const key of keys.list) this.writeText(key);
     this.bytes[this.at++] = 0;
     if (message.headers === this.lastHeaders) this.bytes[this.at++] = NULL;
     else this.writeHeaders(message.headers);

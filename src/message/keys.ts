@@ -1,47 +1,62 @@
 import { murmur2 } from './murmur2.js';
 
 /** Slots in the table of recent keys; a power of two. */
-const RECENT_SLOTS = 1 << 15;
+const RECENT_SLOTS = 1 << 16;
 const LONGEST_RECENT_BYTES = 64;
+const recent = new Array<Keys | undefined>(RECENT_SLOTS).fill(undefined);
 
 /** A message's keys. Immutable and shared between messages, so what is derived from them is derived once. */
 export class Keys {
-  static readonly NONE = new Keys([]);
-  private static readonly recent = new Array<Keys | undefined>(RECENT_SLOTS).fill(undefined);
+  static readonly NONE = new Keys(0, '', Object.freeze([]));
 
   private knownHash = -1;
   private knownId: string | undefined = undefined;
+  private knownBytes = -1;
 
-  private constructor(readonly list: readonly string[]) {
-    Object.freeze(list);
-  }
+  /** Most messages have one key, so the per-message path goes by `count` and `joined` and never needs the list. */
+  private constructor(
+    readonly count: number,
+    /** The keys with `:` between them. */
+    readonly joined: string,
+    private knownList: readonly string[] | undefined,
+  ) {}
 
   static of(list: readonly string[]): Keys {
-    return list.length === 0 ? Keys.NONE : new Keys([...list]);
+    if (list.length > 1) return new Keys(list.length, list.join(':'), Object.freeze([...list]));
+    return list.length === 0 ? Keys.NONE : new Keys(1, list[0]!, undefined);
   }
 
   /** The single key in these UTF-8 bytes. A recent short ASCII key costs no allocation. */
   static fromBytes(bytes: Buffer, start: number, end: number): Keys {
-    if (end - start > LONGEST_RECENT_BYTES) return new Keys([bytes.toString('utf8', start, end)]);
+    if (end - start > LONGEST_RECENT_BYTES) return new Keys(1, bytes.toString('utf8', start, end), undefined);
     const hash = murmur2(bytes, start, end);
+    // A key has a pair of slots, so that two busy keys with one slot do not keep driving each other out.
     const slot = hash & (RECENT_SLOTS - 1);
-    const recent = Keys.recent[slot];
-    if (recent !== undefined && recent.knownHash === hash && spells(recent.list[0]!, bytes, start, end)) return recent;
-    const keys = new Keys([bytes.toString('utf8', start, end)]);
-    if (spells(keys.list[0]!, bytes, start, end)) {
+    const first = recent[slot];
+    if (first !== undefined && first.knownHash === hash && spells(first.joined, bytes, start, end)) return first;
+    const second = recent[slot ^ 1];
+    if (second !== undefined && second.knownHash === hash && spells(second.joined, bytes, start, end)) return second;
+    const keys = new Keys(1, bytes.toString('utf8', start, end), undefined);
+    if (spells(keys.joined, bytes, start, end)) {
       keys.knownHash = hash;
-      Keys.recent[slot] = keys;
+      recent[first === undefined || second !== undefined ? slot : slot ^ 1] = keys;
     }
     return keys;
   }
 
   /** The inverse of `id`. */
   static fromId(id: string): Keys {
-    return id.startsWith('[') ? Keys.of(JSON.parse(id) as string[]) : new Keys([id]);
+    return id.startsWith('[') ? Keys.of(JSON.parse(id) as string[]) : new Keys(1, id, undefined);
   }
 
-  get joined(): string {
-    return this.list.length === 1 ? this.list[0]! : this.list.join(':');
+  get list(): readonly string[] {
+    return (this.knownList ??= Object.freeze([this.joined]));
+  }
+
+  /** The size of `joined` as UTF-8. */
+  get joinedBytes(): number {
+    if (this.knownBytes < 0) this.knownBytes = Buffer.byteLength(this.joined);
+    return this.knownBytes;
   }
 
   /** What a Java producer computes for the joined keys; modulo the partition count it gives the partition. */
@@ -53,9 +68,8 @@ export class Keys {
   /** Names these keys in stored state. Unlike `joined` it tells ["a:b"] from ["a", "b"]. */
   get id(): string {
     if (this.knownId === undefined) {
-      const first = this.list[0];
-      const plain = this.list.length === 1 && first !== '' && !first!.startsWith('[');
-      this.knownId = plain ? first! : JSON.stringify(this.list);
+      const plain = this.count === 1 && this.joined !== '' && !this.joined.startsWith('[');
+      this.knownId = plain ? this.joined : JSON.stringify(this.list);
     }
     return this.knownId;
   }

@@ -16,7 +16,7 @@ export function partitioner(target: VertexPlan, senderPartition: number): (keys:
   const { partitions } = target;
   if (partitions === 1) return () => 0;
   if (target.role === 'reduce') return (keys) => keys.hash % partitions;
-  if (target.order !== 'none') return (keys) => (keys.list.length === 0 ? senderPartition : keys.hash) % partitions;
+  if (target.order !== 'none') return (keys) => (keys.count === 0 ? senderPartition : keys.hash) % partitions;
   let turn = senderPartition;
   return () => (turn = (turn + 1) % partitions);
 }
@@ -24,7 +24,7 @@ export function partitioner(target: VertexPlan, senderPartition: number): (keys:
 /** A chained vertex gets its sender's messages wherever their keys belong. Says so, if this partition is the wrong one. */
 export function misplacement(vertex: VertexPlan, partition: number, keys: Keys): string | undefined {
   if (vertex.chainedTo === undefined) return undefined;
-  if (keys.list.length === 0 && vertex.role !== 'reduce') return undefined;
+  if (keys.count === 0 && vertex.role !== 'reduce') return undefined;
   const home = keys.hash % vertex.partitions;
   if (home === partition) return undefined;
   return (

@@ -15,6 +15,8 @@ let sizeBoundBytes = 0;
  * `BadMessageError` for what JSON cannot hold or would silently spoil, and for JSON text of more than `maxBytes`.
  */
 export function cloneJson(value: unknown, maxBytes = Infinity): Json {
+  const flat = cloneFlat(value, maxBytes);
+  if (flat !== undefined) return flat;
   // A `toJSON` or a getter may itself call this function.
   const outerBytes = sizeBoundBytes;
   sizeBoundBytes = 0;
@@ -26,6 +28,21 @@ export function cloneJson(value: unknown, maxBytes = Infinity): Json {
   } finally {
     sizeBoundBytes = outerBytes;
   }
+}
+
+/** The usual state is a plain object of numbers and texts, and V8 copies that whole far faster than field by field. */
+function cloneFlat(value: unknown, maxBytes: number): Json | undefined {
+  if (typeof value !== 'object' || value === null || value.constructor !== Object) return undefined;
+  const copy: Record<string, unknown> = { ...value };
+  let boundBytes = 2;
+  for (const key in copy) {
+    const item = copy[key];
+    if (typeof item === 'string') boundBytes += UNIT_BYTES * item.length;
+    else if (typeof item === 'number' ? !Number.isFinite(item) || Object.is(item, -0) : typeof item !== 'boolean')
+      return undefined;
+    boundBytes += NUMBER_BYTES + 4 + UNIT_BYTES * key.length;
+  }
+  return boundBytes <= maxBytes ? (copy as Json) : undefined;
 }
 
 /** Serialises the value to find out; `cloneJson` does so only for one that may be near the limit. */

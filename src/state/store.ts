@@ -33,6 +33,8 @@ export class StateStore implements BudgetedCache {
   private readonly entries = new Map<string, Entry>();
   private changed: Entry[] = [];
   private inFlight: Entry[] = [];
+  /** Most writes follow a read of the same key, and so need no second look-up. */
+  private lastRead: Entry | undefined = undefined;
   private heapBytes = 0;
   private changedEstimate = 0;
   /** Every stored key is in the cache, so a miss needs no read. */
@@ -51,12 +53,14 @@ export class StateStore implements BudgetedCache {
     const entry = this.entries.get(key);
     if (entry === undefined) return this.complete ? undefined : this.load(key);
     entry.used = true;
+    this.lastRead = entry;
     return entry.value;
   }
 
   /** Keeps the value itself, which the caller must not change afterwards. */
   set(key: string, value: Json): void {
-    this.change(this.entries.get(key) ?? this.admit(key, undefined, !this.complete), value);
+    const known = this.lastRead?.key === key ? this.lastRead : this.entries.get(key);
+    this.change(known ?? this.admit(key, undefined, !this.complete), value);
   }
 
   delete(key: string): void {
@@ -134,6 +138,7 @@ export class StateStore implements BudgetedCache {
     this.budget.charge(-this.heapBytes);
     this.heapBytes = this.changedEstimate = 0;
     this.entries.clear();
+    this.lastRead = undefined;
     this.changed = [];
     this.inFlight = [];
     this.complete = false;
@@ -194,6 +199,7 @@ export class StateStore implements BudgetedCache {
   }
 
   private forget(entry: Entry): void {
+    if (entry === this.lastRead) this.lastRead = undefined;
     this.entries.delete(entry.key);
     this.heapBytes -= entry.heapBytes;
     this.budget.charge(-entry.heapBytes);

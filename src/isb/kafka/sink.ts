@@ -80,9 +80,9 @@ class KafkaSink implements Sink {
   write(message: Envelope): void {
     const { plan, target, headers } = this;
     const { keySet } = message;
-    const keyed = keySet.list.length > 0;
+    const keyed = keySet.count > 0;
     const key = keySet.joined;
-    const joinedKeyBytes = Buffer.byteLength(key);
+    const joinedKeyBytes = keySet.joinedBytes;
     const keyBytes = keyed && plan.setKey ? joinedKeyBytes : -1;
     const encoded = target.avro?.encode(message.text());
     const valueBytes = encoded ? encoded.length : message.sizeBytes;

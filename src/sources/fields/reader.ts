@@ -68,8 +68,7 @@ function whyNotJson(message: Envelope): string {
 function keysOf(bytes: Buffer, fields: readonly Field[]): Keys {
   const keys =
     fields.length === 1 ? keyOf(bytes, fields[0]!) : Keys.of(fields.map((field) => keyOf(bytes, field).joined));
-  let length = 0;
-  for (let index = 0; index < fields.length; index++) length += keys.list[index]!.length + 1;
+  const length = keys.joined.length + 1;
   if (length <= MAX_LABEL_LENGTH) return keys;
   throw new BadMessageError(`the keyBy fields have ${length} characters; the limit is ${MAX_LABEL_LENGTH}`);
 }

@@ -5,6 +5,9 @@ const { skipColon, skipPlainText, skipRestOfString, skipSpace, skipValue, skipWo
 
 export const ABSENT = -1;
 
+/** 1 for the bytes that stand for themselves in a string. */
+const PLAIN = Uint8Array.from({ length: 256 }, (_, byte) => skipPlainText(Buffer.of(byte), 0, 1));
+
 /** A node in the tree of wanted paths, and where the last scan found its JSON text. */
 export class Field {
   start = ABSENT;
@@ -47,9 +50,49 @@ export class FieldScanner {
 
   /** False if the bytes are not JSON. */
   scan(bytes: Buffer, start: number, end: number): boolean {
+    if (scanCompact(this.root, bytes, start, end)) return true;
     const after = scanValue(this.root, bytes, skipSpace(bytes, start, end), end);
     return after !== INVALID && skipSpace(bytes, after, end) === end;
   }
+}
+
+/**
+ * The usual record, in one tight loop: an object without white space between its members or escapes in their names.
+ * False means only that the general scan must decide. Byte values are spelt out, since V8 does not fold imports.
+ */
+function scanCompact(root: Field, bytes: Buffer, start: number, end: number): boolean {
+  // The closing brace stops every number, and the checks after each string notice one that ran past it.
+  const last = end - 1;
+  if (last <= start || bytes[start] !== 0x7b || bytes[last] !== 0x7d) return false;
+  root.forgetChildren();
+  for (let at = start + 1; bytes[at] === 0x22; at++) {
+    const nameStart = ++at;
+    while (at < last && PLAIN[bytes[at]!] === 1) at++;
+    if (at + 2 >= last || bytes[at] !== 0x22 || bytes[at + 1] !== 0x3a) return false;
+    const child = childSpelt(root, bytes, nameStart, at);
+    const valueStart = (at += 2);
+    let byte = bytes[at]!;
+    if (byte === 0x22) {
+      do at++;
+      while (at < last && PLAIN[bytes[at]!] === 1);
+      at = bytes[at] === 0x22 ? at + 1 : skipRestOfString(bytes, at, end);
+    } else {
+      if (byte > 0x30 && byte <= 0x39) {
+        do byte = bytes[++at]!;
+        while (byte >= 0x30 && byte <= 0x39);
+      }
+      if (at === valueStart || (byte !== 0x2c && at !== last)) at = skipValue(bytes, valueStart, end);
+    }
+    if (at < 0 || at > last) return false;
+    if (child !== undefined) {
+      if (child.children.length > 0) scanValue(child, bytes, valueStart, end);
+      child.start = valueStart;
+      child.end = at;
+    }
+    if (at === last) return true;
+    if (bytes[at] !== 0x2c) return false;
+  }
+  return false;
 }
 
 function scanValue(field: Field, bytes: Buffer, start: number, end: number): number {
