@@ -147,7 +147,7 @@ class Watcher implements Behaviour<WatcherMail> {
     const direction = this.options.direction();
     const plan = currentPlan(direction);
     const buffered = heads(plan).filter(({ role }) => role !== 'source');
-    this.options.onPending(new Map(buffered.map((vertex) => [vertex.name, view.unread(plan, vertex, 'messages')])));
+    this.options.onPending(new Map(buffered.map((vertex) => [vertex.name, view.pressure(plan, vertex)])));
     // A rollout may yet add work or mend a halt, and whoever applied it waits for its outcome.
     if (direction.phase === PHASE.updating) return;
     if (hasEnded(plan, view, direction.run)) return this.options.onOver([]);

@@ -29,6 +29,8 @@ export type PartitionMail =
 /** How long the last commit, and then closing, may each take before the partition is left as it is. */
 const LAST_COMMIT_MS = 5000;
 const CLOSING_MS = 5000;
+/** A partition that has run this long has recovered, even if it had nothing to do. */
+const RECOVERED_MS = 60_000;
 
 export interface PartitionOptions extends Omit<StepOrder, 'signal'> {
   readonly held: boolean;
@@ -36,6 +38,7 @@ export interface PartitionOptions extends Omit<StepOrder, 'signal'> {
   report(reports: PartitionReport[]): void;
   noteFailure(failure: Failure): void;
   onOpened(): void;
+  /** It has committed finished work, or has run for long, so earlier failures no longer count. */
   onCommit(): void;
   /** It has stopped and let go of everything. Without an error it was drained, or wants to be opened again. */
   onEnd(error: Error | undefined): void;
@@ -153,6 +156,7 @@ class Partition implements Behaviour<PartitionMail> {
     const hasWindows = step.stages.some((stage) => stage.operator.windows !== undefined);
     const windower = hasWindows ? spawnWindower(self, step, onCrash) : undefined;
     options.onOpened();
+    this.timers.push(clock.after(RECOVERED_MS, () => options.onCommit()));
     heartbeat.tell({ kind: 'changed' });
     step.start({
       commit: (cut) => void (this.committing = this.commit(cut)),
@@ -200,7 +204,9 @@ class Partition implements Behaviour<PartitionMail> {
   private committed(cut: Cut): void {
     const { position, counts } = cut.figures[0]!;
     if (position !== undefined) this.trimmer.committed(position, counts.read);
-    if (cut.noteOnly !== true) this.options.onCommit();
+    // Every start commits something, so only finished work shows that the partition gets on.
+    const before = this.opened!.step.figures[0]!.counts;
+    if (counts.read > before.read || counts.written > before.written) this.options.onCommit();
     this.opened!.step.committed(cut);
   }
 

@@ -1,4 +1,5 @@
 import type { PartitionId, Placement } from '../isb/port.js';
+import { UNKNOWN_PENDING } from '../step/pressure.js';
 import { headOf } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
 import { ownerOf } from './duties.js';
@@ -94,6 +95,13 @@ export class ClusterView {
     }
     // The reader's heartbeat may be newer than a writer's.
     return unread.map((count) => Math.max(0, count));
+  }
+
+  /** What writers are told. Until a reader is heard, all that was ever sent to it would seem to wait. */
+  pressure(plan: Plan, vertex: VertexPlan): number[] {
+    const readers = this.partitionsOf(vertex);
+    const unread = this.unread(plan, vertex, 'messages');
+    return unread.map((count, partition) => (readers[partition]?.figures === undefined ? UNKNOWN_PENDING : count));
   }
 
   /** Messages that wait for each partition of a vertex; null for a source that cannot tell. */

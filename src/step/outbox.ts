@@ -6,6 +6,7 @@ import type { Keys } from '../message/keys.js';
 import { partitioner } from '../message/routing.js';
 import type { VertexPlan } from '../topology/plan.js';
 import type { Sent } from './checkpoint.js';
+import { UNKNOWN_PENDING } from './pressure.js';
 import { bufferLimit } from './wiring.js';
 
 /** A frame ends once it is this large. */
@@ -73,6 +74,7 @@ export class Outbox {
   observe(pending: readonly number[], reported: Sent | undefined): void {
     const limit = bufferLimit(this.target);
     this.lanes.forEach((lane, partition) => {
+      if (pending[partition] === UNKNOWN_PENDING) return;
       lane.ceiling = (reported?.messages[partition] ?? 0) + limit - (pending[partition] ?? 0);
     });
     this.full = this.lanes.some((lane) => lane.messages >= lane.ceiling);

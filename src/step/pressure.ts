@@ -1,3 +1,6 @@
+/** In place of the count of a partition whose reader has not said how far it is. */
+export const UNKNOWN_PENDING = -1;
+
 /** The cluster's latest pending counts, as one thread knows them. Steps look here; only blocked ones are woken. */
 export class Pressure {
   pending: ReadonlyMap<string, readonly number[]> = new Map();

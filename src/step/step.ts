@@ -1,5 +1,5 @@
 import type { Cancel, Clock } from '../clock.js';
-import { asError } from '../errors.js';
+import { asError, HaltError } from '../errors.js';
 import type { Envelope } from '../message/envelope.js';
 import { joinProgress } from '../watermark/time.js';
 import type { CrashWatch, Situation } from './crash-watch.js';
@@ -143,6 +143,8 @@ export class Step implements StageHost {
   /** The input can give no more. What it has given is worked off and committed, and then the step stops. */
   failInput(error: Error): void {
     this.inputError = error;
+    // The input may be gone because a later owner has finished it. One more commit shows whether there is one.
+    if (error instanceof HaltError) this.moved = true;
     this.wake();
   }
 
