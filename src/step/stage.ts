@@ -208,6 +208,8 @@ export class Stage implements Outlet, ChainedTarget {
     this.accountedFor = true;
     this.changes++;
     const matched = sender.router.send(routes, message);
+    // Windows close between inputs, at moments that a replay does not repeat. Their results have ids of their own.
+    if (this.vertex.role === 'reduce') this.router.nextInput();
     this.counts.dropped += sender.router.takeDiscards();
     return matched;
   }
