@@ -70,6 +70,11 @@ function Get({ request: { 1: id } }, reply) {
   reply(null, encode([1, id[0]], ...payloads));
 }
 
+function plainGet({ request: { 1: id } }, reply) {
+  const payloads = (stored.get(String(id)) ?? []).map((payload) => [2, encode([2, payload[2]?.[0] ?? ''])]);
+  reply(null, encode([1, id[0]], ...payloads));
+}
+
 function MapFn(call) {
   call.on('data', ({ 1: datum, 2: id, 3: handshake }) => {
     if (handshake) return void call.write(encode([3, handshake[0]]));
@@ -109,6 +114,7 @@ const servers = {
     { streams: { SessionReduceFn } },
   ],
   store: ['serving.v1.ServingStore', 'serving.sock', 'serving-server-info', { unary: { Put, Get } }],
+  plainStore: ['serving.v1.ServingStore', 'serving.sock', 'serving-server-info', { unary: { Put, Get: plainGet } }],
   map: ['map.v1.Map', 'map.sock', 'mapper-server-info', { streams: { MapFn } }],
   sink: ['sink.v1.Sink', 'sink.sock', 'sinker-server-info', { streams: { SinkFn } }],
 };
