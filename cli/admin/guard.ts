@@ -1,9 +1,10 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { MiddlewareHandler } from 'hono';
+import { PAGE_ROUTES } from './dashboard.js';
 
-/** They show nothing of users' data, and probes and scrapers often cannot send a token. */
-const OPEN_ROUTES = new Set(['/livez', '/readyz', '/metrics']);
+/** They show nothing of users' data, and probes, scrapers and a browser that loads a page cannot send a token. */
+const OPEN_ROUTES = new Set(['/livez', '/readyz', '/metrics', ...PAGE_ROUTES]);
 
 export function isLoopback(host: string): boolean {
   const bare = host.replace(/^\[|\]$/g, '');

@@ -2,6 +2,8 @@ import { Hono } from 'hono';
 import type { NodeService } from '../../actors/node-handle.js';
 import { rolloutService } from '../../actors/rollout.js';
 import type { Versions } from '../../src/versions/versions.js';
+import { dashboardService } from '../admin/dashboard.js';
+import { dataService } from '../admin/data.js';
 import { adminService } from '../admin/server.js';
 import { versionRoutes } from '../admin/version-routes.js';
 import { listenerService } from '../listeners/service.js';
@@ -17,6 +19,8 @@ export function servicesOf(connections: Connections, versions: Versions): NodeSe
     versionRoutes(versions, routes),
     sideInputs(connections),
     listenerService(connections),
+    dataService(connections, routes),
+    dashboardService(connections, routes),
     // Last, since it serves the routes that the others have added.
     adminService(connections, routes),
   ];

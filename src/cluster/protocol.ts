@@ -4,6 +4,7 @@ import type { Json } from '../json.js';
 import type { Replay } from '../sources/replay.js';
 import type { Figures } from '../step/cut.js';
 import type { Plan } from '../topology/plan.js';
+import type { WindowsQuestion } from '../window/look-up.js';
 
 export interface PartitionDuty extends PartitionId {
   readonly version: number;
@@ -75,6 +76,8 @@ export interface HostReport {
 export type Question =
   /** The committed state under a key of the store; null if there is none. */
   | { readonly kind: 'state'; readonly key: string }
+  /** The committed open windows of one key of a reduce. */
+  | ({ readonly kind: 'windows' } & WindowsQuestion)
   /** For the partition's source. */
   | { readonly kind: 'source'; readonly body: Json }
   | { readonly kind: 'sink'; readonly body: Json };

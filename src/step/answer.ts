@@ -1,6 +1,7 @@
 import type { Question } from '../cluster/protocol.js';
 import type { Json } from '../json.js';
 import { StateStore } from '../state/store.js';
+import { openWindowsOf } from '../window/look-up.js';
 import type { OpenStep } from './open-step.js';
 import { SourceInput } from './source-input.js';
 import type { Surroundings } from './surroundings.js';
@@ -25,7 +26,7 @@ export async function answerQuestion(
   // A store of its own sees only what is committed.
   const store = new StateStore(opened.claim.restored(vertex).state, cache);
   try {
-    return store.get(question.key) ?? null;
+    return question.kind === 'windows' ? openWindowsOf(store, question) : (store.get(question.key) ?? null);
   } finally {
     store.close();
   }
