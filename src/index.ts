@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The types of handlers. A handler file needs no import; these are for those who want theirs checked. */
 export type {
   BatchMapHandler,

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** `millrace/testing`: runs a topology on the production code, with no broker and no waiting. */
 export { evaluate } from '../../src/expr/evaluate.js';
 export { parseTime } from '../../src/time/parse.js';
