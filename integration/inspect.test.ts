@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { jsonLines } from '../src/inspect/json-lines.js';
 import { until } from '../test/support/basics.js';
 import { kafkaBrokers } from './support/kafka.js';
-import { fileSink, killAll, millrace, Pipeline } from './support/pipeline.js';
+import { killAll, millrace, Pipeline } from './support/pipeline.js';
 
 const STEERING = 'x\x1b[2J\x9b\u202e\n';
 const HANDLER = `export default (message, { state }) => {
@@ -18,7 +18,7 @@ for (const where of ['embedded', 'on Kafka, with two nodes']) {
     let pipeline, node, admin;
     let fed = 0;
     const feed = (records) => pipeline.feed(records.map((record) => ({ id: fed++, ...record })));
-    const drained = () => until('all is written', async () => (await node.vertex('out')).read === fed, 120_000);
+    const drained = () => until('all is written', async () => (await node.vertex('out')).read === fed);
 
     /** Resolves once every partition is being read, which only a message can show. */
     async function follow(query) {
@@ -39,7 +39,10 @@ for (const where of ['embedded', 'on Kafka, with two nodes']) {
       const source = { name: 'in', source: { file: { path: 'in.jsonl', follow: true }, keyBy: ['key'] } };
       const keep = { name: 'keep', partitions: 2, udf: { handler: './keep.js' } };
       // On Kafka the node that is asked runs nothing itself.
-      const vertices = [source, keep, fileSink('out')].map((vertex) => ({ ...vertex, node: 'a' }));
+      const vertices = [source, keep, { name: 'out', sink: { blackhole: {} } }].map((vertex) => ({
+        ...vertex,
+        node: 'a',
+      }));
       pipeline.define(vertices, { ordered: { enabled: true } });
       node = pipeline.start('a', ['--threads', '1']);
       admin = await node.admin();
