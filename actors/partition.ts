@@ -13,13 +13,20 @@ import { reportsOf, spawnProcessorHeartbeat } from './processor-heartbeat.js';
 import { spawnWatermarkPublisher } from './watermark-publisher.js';
 import { spawnWindower } from './windower.js';
 
+export interface PartitionDirection {
+  readonly run: number;
+  readonly held: boolean;
+  /** A vertex of the step has no replicas. */
+  readonly asleep: boolean;
+}
+
 export type PartitionMail =
   | { kind: 'opened'; opened: OpenStep }
   /** At most one is under way, within the input's credit. */
   | { kind: 'batch'; takeIn: () => void }
   | { kind: 'fetchFailed'; error: Error }
   | { kind: 'committed'; cut: Cut }
-  | { kind: 'direct'; run: number; held: boolean }
+  | ({ kind: 'direct' } & PartitionDirection)
   | { kind: 'ask'; vertex: string; question: Question; reply: (answer: Promise<Json>) => void }
   /** Messages in flight get this long to finish; then what is finished is committed. */
   | { kind: 'drain'; graceMs: number }
@@ -32,8 +39,7 @@ const CLOSING_MS = 5000;
 /** A partition that has run this long has recovered, even if it had nothing to do. */
 const RECOVERED_MS = 60_000;
 
-export interface PartitionOptions extends Omit<StepOrder, 'signal'> {
-  readonly held: boolean;
+export interface PartitionOptions extends Omit<StepOrder, 'signal'>, PartitionDirection {
   confirm(): Promise<boolean>;
   report(reports: PartitionReport[]): void;
   noteFailure(failure: Failure): void;
@@ -61,7 +67,7 @@ class Partition implements Behaviour<PartitionMail> {
   private readonly opening: Promise<OpenStep | undefined>;
   private readonly timers: Cancel[] = [];
   private opened: OpenStep | undefined;
-  private direction: { run: number; held: boolean };
+  private direction: PartitionDirection;
   private fetching = false;
   private committing: Promise<void> | undefined;
   private ended = false;
@@ -173,12 +179,12 @@ class Partition implements Behaviour<PartitionMail> {
   private follow(): void {
     const step = this.opened?.step;
     if (step === undefined) return;
-    const { run, held } = this.direction;
+    const { run, held, asleep } = this.direction;
     const { input } = step;
     // In a new run, a source that had ended is opened again to look for more.
     if (input instanceof SourceInput && input.exhausted && input.signals.run < run) step.drain();
     step.update(() => input.enterRun(run));
-    step.hold(held);
+    step.hold(held, asleep);
   }
 
   private fetch(): void {

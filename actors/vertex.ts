@@ -8,7 +8,7 @@ import type { Surroundings } from '../src/step/surroundings.js';
 import { stepVertices } from '../src/step/wiring.js';
 import type { Plan, VertexPlan } from '../src/topology/plan.js';
 import type { Actor, Address, Behaviour, Parent } from './actor.js';
-import { spawnPartition, type PartitionMail } from './partition.js';
+import { spawnPartition, type PartitionDirection, type PartitionMail } from './partition.js';
 
 export type VertexMail =
   | { kind: 'duty'; duty: Duty }
@@ -42,7 +42,7 @@ interface Slot {
   readonly vertices: readonly VertexPlan[];
   actor?: Actor<PartitionMail>;
   phase: PartitionPhase;
-  told?: { run: number; held: boolean };
+  told?: PartitionDirection;
   draining?: boolean;
   failures: number;
   cancelBackoff?: Cancel;
@@ -146,21 +146,24 @@ class Supervisor implements Behaviour<VertexMail> {
 
   private keepRunning(slot: Slot, { run, held: heldVertices, replicas }: Duty): void {
     const { name } = this.options;
-    const held = heldVertices.includes(name) || replicas.get(name) === 0;
+    const held = heldVertices.includes(name);
+    const asleep = slot.vertices.some((vertex) => replicas.get(vertex.name) === 0);
+    const direction = { run, held, asleep };
     if (slot.actor !== undefined) {
-      if (slot.told?.run !== run || slot.told.held !== held) slot.actor.tell({ kind: 'direct', run, held });
-      slot.told = { run, held };
+      const same = slot.told?.run === run && slot.told.held === held && slot.told.asleep === asleep;
+      if (!same) slot.actor.tell({ kind: 'direct', ...direction });
+      slot.told = direction;
       return;
     }
     if (slot.cancelBackoff !== undefined || slot.haltedInRun === run) return;
     const missing = this.missingSideInputs(slot.vertices);
     if (missing.length > 0) return this.enter(slot, 'waiting', `Waiting for the side input ${missing.join(', ')}.`);
-    slot.told = { run, held };
+    slot.told = direction;
     if (slot.phase !== 'retrying') this.enter(slot, 'starting');
-    this.spawn(slot, run, held);
+    this.spawn(slot, direction);
   }
 
-  private spawn(slot: Slot, run: number, held: boolean): void {
+  private spawn(slot: Slot, direction: PartitionDirection): void {
     const { options } = this;
     const { plan, haltAt } = slot;
     const { vertex, partition, version, split, abandoned, replay } = slot.duty;
@@ -173,8 +176,7 @@ class Supervisor implements Behaviour<VertexMail> {
       split,
       abandoned,
       replay,
-      run,
-      held,
+      ...direction,
       haltAt,
       sharedPool: (member) => this.pools.poolFor(version, plan, member),
       confirm: () => options.confirm(id),

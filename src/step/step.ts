@@ -74,6 +74,7 @@ export class Step implements StageHost {
   private hooks!: StepHooks;
   private watch: CrashWatch | undefined;
   private held = true;
+  private asleep = false;
   /** Set once it is to stop. With `abandon`, messages in flight are not waited for. */
   private stopping: { error: Error | undefined; abandon: boolean } | undefined;
   private inputError: Error | undefined;
@@ -128,9 +129,13 @@ export class Step implements StageHost {
     this.watch?.start(() => this.drain());
   }
 
-  /** While held, as it is at first, it takes no new message. */
-  hold(held: boolean): void {
+  /**
+   * While held, as it is at first, it reads nothing. While asleep it reads ahead but starts no message, so watermarks
+   * and the end of input pass for as long as no message waits in front of them.
+   */
+  hold(held: boolean, asleep = false): void {
     this.held = held;
+    this.asleep = asleep;
     this.wake();
   }
 
@@ -269,7 +274,8 @@ export class Step implements StageHost {
   };
 
   private mayFeed(): boolean {
-    if (this.held || this.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
+    if (this.held || this.asleep) return false;
+    if (this.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
     if (this.watch?.barred === true) return false;
     for (const stage of this.stages) if (stage.router.blocked) return false;
     return !this.head.full;
@@ -322,7 +328,8 @@ export class Step implements StageHost {
     if (input.hungry && !this.held && this.stopping === undefined) this.hooks.fetch();
     const blocked = this.stages.some((stage) => stage.router.blocked);
     if (blocked) this.options.pressure.wakeOnUpdate(this.wake);
-    if (blocked !== this.blocked) this.hooks.changed();
+    // Only its heartbeat can say that messages wait for a source at zero.
+    if (blocked !== this.blocked || (this.asleep && input.backlog > 0)) this.hooks.changed();
     this.blocked = blocked;
     if (!this.committing) this.commitIfDue();
     if (this.stages.some((stage) => this.mayCloseWindows(stage))) this.hooks.windowsDue();
