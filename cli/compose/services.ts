@@ -4,6 +4,7 @@ import { rolloutService } from '../../actors/rollout.js';
 import type { Versions } from '../../src/versions/versions.js';
 import { dashboardService } from '../admin/dashboard.js';
 import { dataService } from '../admin/data.js';
+import { scalingService } from '../admin/scaling.js';
 import { adminService } from '../admin/server.js';
 import { versionRoutes } from '../admin/version-routes.js';
 import { listenerService } from '../listeners/service.js';
@@ -17,6 +18,7 @@ export function servicesOf(connections: Connections, versions: Versions): NodeSe
     // First, since it says which plan is in force.
     rolloutService(versions),
     versionRoutes(versions, routes),
+    scalingService(routes),
     sideInputs(connections),
     listenerService(connections),
     dataService(connections, routes),
