@@ -22,6 +22,9 @@ export async function applyTopology(
 ): Promise<void> {
   const topology = await loadPlan(path);
   const body = { ...(await submissionOf(topology)), dryRun };
+  if (/(?<!\$)\$\{/.test(JSON.stringify(topology.document))) {
+    console.error("The topology's variables take their values from each node's environment, not from this one.");
+  }
   let rollout: { from: number; to: number; admins: readonly string[] } | undefined;
   let outcome: Outcome | undefined;
   let said = '';

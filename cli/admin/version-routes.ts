@@ -11,6 +11,7 @@ import { isRecord } from '../../src/topology/document/expand.js';
 import { applyVersion, progressOf, type Proposal } from '../../src/versions/apply.js';
 import { withPause, type Course, type Outcome } from '../../src/versions/course.js';
 import { consequencesOf, replaySource, withReplay } from '../../src/versions/replay.js';
+import type { CourseStore } from '../../src/versions/store.js';
 import type { Submission } from '../../src/versions/version.js';
 import type { Versions } from '../../src/versions/versions.js';
 
@@ -26,6 +27,9 @@ export type RolloutNews =
 export function versionRoutes(versions: Versions, routes: Hono): NodeService {
   const { store } = versions;
   return async (node) => {
+    const stopping = new AbortController();
+    const report = (number: number | null, first: RolloutNews[]): Response =>
+      reportOn(number, first, node, store, stopping.signal);
     const setPaused = (paused: boolean) => async (c: Context) => {
       return c.json(phaseOf(await store.update((course) => withPause(course, paused, node.clock.now()))));
     };
@@ -37,14 +41,13 @@ export function versionRoutes(versions: Versions, routes: Hono): NodeService {
       const dryRun = body.dryRun === true;
       const proposal = await applyVersion(versions, node, submissionOf(body), dryRun);
       const admins = node.status().nodes.flatMap(({ admin }) => admin ?? []);
-      return report(node, versions, dryRun ? null : proposal.to, [{ proposal, admins }]);
+      return report(dryRun ? null : proposal.to, [{ proposal, admins }]);
     });
     routes.get('/api/v1/rollout', (c) => {
       const number = Number(c.req.query('version'));
       const { rollout, outcomes } = store.course;
       const known = rollout?.to === number || outcomes.some(({ version }) => version === number);
-      if (known && c.req.query('pipeline') === currentPlan(node.direction).name)
-        return report(node, versions, number, []);
+      if (known && c.req.query('pipeline') === currentPlan(node.direction).name) return report(number, []);
       return c.json({ error: 'This node knows of no rollout of that pipeline and version.' }, 404);
     });
     routes.post('/api/v1/replay', async (c) => {
@@ -60,11 +63,18 @@ export function versionRoutes(versions: Versions, routes: Hono): NodeService {
       }
       return c.json({ source: source.name, consequences: consequencesOf(plan, source, from) });
     });
+    return () => stopping.abort();
   };
 }
 
 /** The outcome is sent as soon as it is stored, before a run that has ended can take the node away. */
-function report(node: NodeHandle, { store }: Versions, number: number | null, first: RolloutNews[]): Response {
+function reportOn(
+  number: number | null,
+  first: RolloutNews[],
+  node: NodeHandle,
+  store: CourseStore,
+  signal: AbortSignal,
+): Response {
   const stops: (() => void)[] = [];
   const stop = (): void => stops.splice(0).forEach((action) => action());
   const body = new ReadableStream<Uint8Array>(
@@ -82,7 +92,11 @@ function report(node: NodeHandle, { store }: Versions, number: number | null, fi
           stream.close();
         };
         first.forEach(send);
-        stops.push(store.onChange(look), every(node.clock, REPORT_PERIOD_MS, look));
+        if (signal.aborted) return stream.close();
+        signal.addEventListener('abort', stop);
+        stops.push(store.onChange(look), every(node.clock, REPORT_PERIOD_MS, look), () =>
+          signal.removeEventListener('abort', stop),
+        );
         look();
       },
       cancel: stop,

@@ -12,11 +12,11 @@ import { arrive, turnBack } from './settle.js';
 import { versionAt, type Plans } from './steering.js';
 import { batchSize, grows, openingSteps } from './transition.js';
 
-/** Heartbeats are not taken at one instant, and a handler's default retries end within this time. */
-export const STEADY_MS = 500;
-export const READY_LIMIT_MS = 300_000;
+/** Heartbeats are not taken at one instant, and a handler that throws uses up its default retries within this time. */
+const STEADY_MS = 1000;
+const READY_LIMIT_MS = 300_000;
 /** A drain is given up when nothing has been read for this long. */
-export const STALL_LIMIT_MS = 30_000;
+const STALL_LIMIT_MS = 30_000;
 const FAILURES_TO_ROLL_BACK = 6;
 const MAX_REDRAINS = 5;
 

@@ -1,7 +1,7 @@
 /** What a course means for the partitions. */
 import { PHASE, type Direction } from '../cluster/direction.js';
 import type { PartitionId } from '../isb/port.js';
-import type { Plan } from '../topology/plan.js';
+import type { Plan, VertexPlan } from '../topology/plan.js';
 import { changedIn, type Course, type Rollout } from './course.js';
 
 /** The plans of `course.version` and of the rollout's target. Without a rollout they are the same. */
@@ -19,8 +19,13 @@ export function steeringOf(course: Course, plans: Plans): CourseSteering {
   const { rollout, pause, abandoned } = course;
   const onTarget = rollout !== undefined && hasTargetGraph(rollout);
   const { vertices } = onTarget ? plans.to : plans.from;
-  const allHeld = pause?.stage === 'held' || rollout?.atOnce === true;
   const sourcesHeld = pause !== undefined || (rollout !== undefined && rollout.stage !== 'replace');
+  const isHeld = (vertex: VertexPlan): boolean => {
+    if (vertex.role === 'source' && sourcesHeld) return true;
+    // It runs no code of the user's, and answers the requests that have finished.
+    const tracks = vertex.role === 'sink' && vertex.sink.kind === 'tracker';
+    return rollout?.atOnce === true || (pause?.stage === 'held' && !tracks);
+  };
   // A step that has not changed since an earlier version finds all that it needs in the present plan.
   const earlier = [course.version, ...Object.values(course.changedIn)].map((number) => [number, plans.from] as const);
   return {
@@ -29,7 +34,7 @@ export function steeringOf(course: Course, plans: Plans): CourseSteering {
     versionOf: (id) => (rollout?.stage === 'stop' ? null : versionAt(course, plans.from, id)),
     abandoned: rollout?.failure === undefined ? abandoned : rollout.to,
     replays: new Map(Object.entries(course.replays)),
-    held: vertices.filter(({ role }) => allHeld || (sourcesHeld && role === 'source')).map(({ name }) => name),
+    held: vertices.filter(isHeld).map(({ name }) => name),
     phase: rollout ? PHASE.updating : pause && (pause.stage === 'held' ? PHASE.paused : PHASE.pausing),
   };
 }
