@@ -79,6 +79,22 @@ describe('whole pipelines', function () {
     expect(times.at(-1) - times[0]).to.be.at.least(1500);
   });
 
+  it("resumes a rate limit's ramp from the checkpoint", async () => {
+    const pipeline = new Pipeline();
+    const define = (rampUpDuration) => {
+      const limits = { rateLimit: { min: 1, max: 100_000, rampUpDuration, resumedRampUp: true, ttl: '1h' } };
+      pipeline.define([{ name: 'in', source: { file: { path: 'in.jsonl' } }, limits }, fileSink('out')]);
+    };
+    define('100ms');
+    pipeline.feed(numbers(10));
+    await pipeline.run();
+    // From its minimum, this ramp would need hours for these records.
+    define('100000h');
+    pipeline.feed(numbers(20_000));
+    await pipeline.run();
+    expect(pipeline.read()).to.eql([...numbers(10), ...numbers(20_000)]);
+  });
+
   it('sends what does not fit the JSON Schema down the failed edge, with the reason', async () => {
     const pipeline = new Pipeline();
     pipeline.write(

@@ -76,6 +76,37 @@ describe('side inputs', function () {
     expect(await node.exited, node.log).to.equal(0);
   });
 
+  it('runs again when an update changes it', async () => {
+    const pipeline = new Pipeline();
+    pipeline.write('handlers.mjs', `${HANDLERS}\nexport const fixed = ({ config }) => ({ value: config.text });`);
+    const define = (name, text) =>
+      pipeline.define(
+        [
+          { name: 'in', source: { file: { path: 'in.jsonl', follow: true } } },
+          { name: 'label', sideInputs: ['label'], udf: { handler: './handlers.mjs#label' } },
+          fileSink('out'),
+        ],
+        {
+          sideInputs: ['label', name].map((it) => ({
+            name: it,
+            handler: './handlers.mjs#fixed',
+            config: { text },
+            trigger: { schedule: '@yearly' },
+          })),
+        },
+      );
+    define('old', 'first');
+    pipeline.feed([{}]);
+    const node = pipeline.start();
+    await until('the first is labelled', () => pipeline.read()[0]?.label === 'first');
+    define('new', 'second');
+    const applied = await pipeline.call('apply', 'topology.json', '--admin', await node.admin());
+    expect(applied.status, applied.log).to.equal(0);
+    await until('the new value is used', () => (pipeline.feed([{}]), pipeline.read().at(-1).label === 'second'));
+    await until('the added one has a value', async () => (await node.status()).sideInputs[1].hasValue);
+    expect((await node.status()).sideInputs.map(({ name }) => name)).to.eql(['label', 'new']);
+  });
+
   it('runs on one node, reaches a node that joins later, and is taken over', async function () {
     const pipeline = labelling(await kafkaBrokers(this), reading('* * * * * *'), { node: 'b' });
     relabel(pipeline, 'first');
