@@ -1,4 +1,4 @@
-/** A MonoVertex is a pipeline whose every edge is chained. */
+/** A MonoVertex is a pipeline whose edges are chained. */
 import type { Place } from '../document/place.js';
 import type { EdgePlan, VertexPlan } from '../plan.js';
 import type { ValueOf } from '../schema/fields.js';
@@ -21,7 +21,9 @@ export function monoVertexOf(given: GivenMonoVertex, pipelineName: string, place
   const bypasses = bypassesOf(given, place.at('bypass'));
   const edges = stages.flatMap(({ name: from }, index) => {
     const next = stages[index + 1];
-    return next ? [...bypasses.map((bypass) => ({ ...bypass, from })), chainEdge(from, next.name)] : [];
+    // A served request is accepted at its source's commit, which must not wait for the work on it.
+    const chain = from !== 'source' || source?.serving === undefined || bypasses.length > 0;
+    return next ? [...bypasses.map((bypass) => ({ ...bypass, from })), chainEdge(from, next.name, { chain })] : [];
   });
   const graph = assemble({
     vertices: parts.flatMap((part) => part.vertices).map((draft) => ({ ...draft, plan: asStage(draft.plan) })),
