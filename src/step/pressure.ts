@@ -6,6 +6,8 @@ export class Pressure {
   pending: ReadonlyMap<string, readonly number[]> = new Map();
   /** Rises with each update. */
   edition = 0;
+  /** When a step of this thread last had more work than time. */
+  saturatedAtMs = -Infinity;
   private readonly waiting = new Set<() => void>();
 
   update(pending: ReadonlyMap<string, readonly number[]>): void {

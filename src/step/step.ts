@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from '../clock.js';
+import type { Clock } from '../clock.js';
 import { asError, HaltError } from '../errors.js';
 import type { Envelope } from '../message/envelope.js';
 import { joinProgress } from '../watermark/time.js';
@@ -7,21 +7,13 @@ import { announcementOf, figuresOf, takeCut, type Cut, type Figures } from './cu
 import { MessageHalt, type Failure } from './failure.js';
 import type { Input } from './input.js';
 import { isUrgent, type Announcement } from './outbox.js';
+import { Pace } from './pace.js';
 import type { Pressure } from './pressure.js';
 import { RateGate } from './rate-gate.js';
 import type { Stage, StageHost } from './stage.js';
 
-/** The thread is given back after this long, or this many messages, so that commits and other partitions go on. */
-const SLICE_MS = 4;
-const SLICE_MESSAGES = 8192;
-/** How often within a slice the clock and the size of the uncommitted work are looked at. */
-const CHECK_EVERY = 8;
 /** Work stops while this much waits behind a commit in flight. */
 const MAX_UNCOMMITTED_BYTES = 8 * 1024 * 1024;
-/** Under a backlog nobody gains from an early commit, so it waits for this much or this long. */
-const BACKLOG_MESSAGES = 256;
-const LINGER_BYTES = 2 * 1024 * 1024;
-const LINGER_MS = 100;
 
 /** How a step asks the actors around it for what it cannot do itself. None may call back at once. */
 export interface StepHooks {
@@ -69,7 +61,7 @@ export class Step implements StageHost {
   private readonly head: Stage;
   private readonly chained: readonly Stage[];
   private readonly senders: ReadonlyMap<Stage, readonly Stage[]>;
-  private readonly clock: Clock;
+  private readonly pace: Pace;
   private readonly gate: RateGate | undefined;
   private hooks!: StepHooks;
   private watch: CrashWatch | undefined;
@@ -81,9 +73,6 @@ export class Step implements StageHost {
   private stopped = false;
   private pumping = false;
   private woken = false;
-  private yielding = false;
-  private sliceStartMs = 0;
-  private sliceMessages = 0;
   private overweight = false;
   /** A commit waits for the chained stages to finish what the head has sent them. */
   private cutting = false;
@@ -92,14 +81,12 @@ export class Step implements StageHost {
   private moved = false;
   private publishing = false;
   private announced: (Announcement | undefined)[] = [];
-  private cancelLinger: Cancel | undefined;
-  private lingered = false;
   private pressureEdition = 0;
 
   constructor(private readonly options: StepOptions) {
     this.input = options.input;
     this.stages = options.stages;
-    this.clock = options.clock;
+    this.pace = new Pace(options.clock, options.pressure, this.wake);
     this.watch = options.watch;
     this.head = options.stages[0]!;
     this.chained = options.stages.slice(1);
@@ -107,7 +94,7 @@ export class Step implements StageHost {
     this.senders = new Map(this.chained.map((stage) => [stage, this.stages.filter((it) => sendsTo(it, stage))]));
     for (const stage of this.stages) stage.host = this;
     for (const stage of this.chained) stage.chainTo(this.senders.get(stage)!);
-    this.gate = RateGate.of(this.stages, this.clock);
+    this.gate = RateGate.of(this.stages, options.clock);
     this.figures = this.reported = figuresOf(this.stages, this.input);
   }
 
@@ -164,7 +151,7 @@ export class Step implements StageHost {
     this.stopped = true;
     this.gate?.stop();
     this.watch?.stop();
-    this.cancelLinger?.();
+    this.pace.stopLingering();
     for (const stage of this.stages) stage.operator.stop();
   }
 
@@ -275,7 +262,7 @@ export class Step implements StageHost {
 
   private mayFeed(): boolean {
     if (this.held || this.asleep) return false;
-    if (this.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
+    if (this.pace.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
     if (this.watch?.barred === true) return false;
     for (const stage of this.stages) if (stage.router.blocked) return false;
     return !this.head.full;
@@ -294,21 +281,10 @@ export class Step implements StageHost {
       const message = input.next();
       if (message === undefined) return;
       head.accept(message);
-      if (++this.sliceMessages % CHECK_EVERY === 0) this.checkSlice();
+      if (!this.pace.fed()) continue;
+      this.overweight = this.sizeBytes >= MAX_UNCOMMITTED_BYTES;
+      this.pace.checkSlice(input.backlog);
     }
-  }
-
-  private checkSlice(): void {
-    this.overweight = this.sizeBytes >= MAX_UNCOMMITTED_BYTES;
-    const nowMs = this.clock.now();
-    if (this.sliceMessages === CHECK_EVERY) this.sliceStartMs = nowMs;
-    if (this.sliceMessages < SLICE_MESSAGES && Math.abs(nowMs - this.sliceStartMs) < SLICE_MS) return;
-    this.yielding = true;
-    this.clock.soon(() => {
-      this.yielding = false;
-      this.sliceMessages = 0;
-      this.wake();
-    });
   }
 
   private observePressure(): void {
@@ -358,7 +334,8 @@ export class Step implements StageHost {
   private commitIfDue(): void {
     const worked = this.changes !== this.committedChanges;
     const noted = this.watch?.review(this.situation(worked)) === true;
-    if (worked && !noted && !this.cutting && this.lingers()) return;
+    const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
+    if (mayLinger && this.pace.lingers(this.input.backlog, this.sizeBytes)) return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
       this.advanceStages();
       const { signals } = this.input;
@@ -388,16 +365,6 @@ export class Step implements StageHost {
     };
   }
 
-  private lingers(): boolean {
-    const backlog = this.input.backlog >= BACKLOG_MESSAGES && this.free;
-    if (!backlog || this.lingered || this.overweight || this.sizeBytes >= LINGER_BYTES) return false;
-    this.cancelLinger ??= this.clock.after(LINGER_MS, () => {
-      this.lingered = true;
-      this.wake();
-    });
-    return true;
-  }
-
   private commit(announcements: Announcement[], toAll: boolean, noteOnly: boolean): void {
     this.cutting = this.chained.some((stage) => stage.inFlight > 0);
     if (this.cutting) return;
@@ -405,9 +372,8 @@ export class Step implements StageHost {
     if (toAll) this.announced = announcements;
     else this.hooks.publishDue();
     this.committedChanges = this.changes;
-    this.cancelLinger?.();
-    this.cancelLinger = undefined;
-    this.moved = this.publishing = this.lingered = this.overweight = false;
+    this.pace.stopLingering();
+    this.moved = this.publishing = this.overweight = false;
     this.committing = this.woken = true;
     this.hooks.commit({ ...cut, noteOnly });
   }

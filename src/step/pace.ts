@@ -1,0 +1,81 @@
+import type { Cancel, Clock } from '../clock.js';
+import type { Pressure } from './pressure.js';
+
+/** The thread is given back after this long, or this many messages, so that commits and other partitions go on. */
+const SLICE_MS = 4;
+const SLICE_MESSAGES = 8192;
+/** How often within a slice the clock is looked at. */
+const CHECK_EVERY = 8;
+
+/** With this many messages waiting, nobody gains from a commit before the wait or the size below is reached. */
+const BACKLOG_MESSAGES = 256;
+const BACKLOG_LINGER_MS = 100;
+const LINGER_BYTES = 2 * 1024 * 1024;
+/**
+ * A step that fills a whole slice and still has this many waiting shows that its thread is catching up. Then all steps
+ * of the thread commit more rarely, for as long as that is seen again and again.
+ */
+const SATURATED_MESSAGES = 2000;
+const SATURATED_SLICE_MESSAGES = 64;
+const SATURATED_LINGER_MS = 500;
+const SATURATION_LASTS_MS = 50;
+const REVIEW_MS = 25;
+
+/** When a step gives its thread back, and how long it lets work gather before a commit. */
+export class Pace {
+  /** The slice is used up, and `wake` is called when the next begins. */
+  yielding = false;
+  private sliceStartMs = 0;
+  private sliceMessages = 0;
+  private lingeringSinceMs: number | undefined;
+  private cancelReview: Cancel | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly pressure: Pressure,
+    private readonly wake: () => void,
+  ) {}
+
+  /** Counts a message. Returns whether it is time for `checkSlice`. */
+  fed(): boolean {
+    return ++this.sliceMessages % CHECK_EVERY === 0;
+  }
+
+  checkSlice(backlog: number): void {
+    const nowMs = this.clock.now();
+    if (this.sliceMessages === CHECK_EVERY) this.sliceStartMs = nowMs;
+    const tookMs = Math.abs(nowMs - this.sliceStartMs);
+    if (this.sliceMessages < SLICE_MESSAGES && tookMs < SLICE_MS) return;
+    // A step that waits for its handlers also runs out of time, but with few messages.
+    if (backlog >= SATURATED_MESSAGES && this.sliceMessages >= SATURATED_SLICE_MESSAGES)
+      this.pressure.saturatedAtMs = nowMs;
+    this.yielding = true;
+    this.clock.soon(() => {
+      this.yielding = false;
+      this.sliceMessages = 0;
+      this.wake();
+    });
+  }
+
+  /** Whether uncommitted work should wait for more. If so, `wake` is called when that is worth asking again. */
+  lingers(backlog: number, sizeBytes: number): boolean {
+    if (sizeBytes >= LINGER_BYTES) return false;
+    if (this.cancelReview !== undefined && backlog >= BACKLOG_MESSAGES) return true;
+    const nowMs = this.clock.now();
+    const saturated = Math.abs(nowMs - this.pressure.saturatedAtMs) < SATURATION_LASTS_MS;
+    if (!saturated && backlog < BACKLOG_MESSAGES) return false;
+    this.lingeringSinceMs ??= nowMs;
+    if (Math.abs(nowMs - this.lingeringSinceMs) >= (saturated ? SATURATED_LINGER_MS : BACKLOG_LINGER_MS)) return false;
+    this.cancelReview ??= this.clock.after(REVIEW_MS, () => {
+      this.cancelReview = undefined;
+      this.wake();
+    });
+    return true;
+  }
+
+  /** A commit has begun, or the step has stopped. */
+  stopLingering(): void {
+    this.cancelReview?.();
+    this.cancelReview = this.lingeringSinceMs = undefined;
+  }
+}
