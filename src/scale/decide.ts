@@ -1,6 +1,6 @@
 /** How many replicas a group should have. */
 import { bufferLimit } from '../step/wiring.js';
-import type { RateLimitPlan, ScalePlan, VertexPlan } from '../topology/plan.js';
+import type { ScalePlan, VertexPlan } from '../topology/plan.js';
 import { clamp, type Bounds } from './group.js';
 import { sum, type Load, type PartitionLoad } from './history.js';
 
@@ -11,7 +11,8 @@ export interface Situation {
   readonly scale: ScalePlan;
   /** The vertex whose input the step reads. */
   readonly head: VertexPlan;
-  readonly rateLimit: RateLimitPlan | undefined;
+  /** The most messages per second that a rate limit allows one partition; Infinity without one. */
+  readonly rateLimit: number;
   readonly bounds: Bounds;
   readonly current: number;
   readonly ready: number;
@@ -55,18 +56,21 @@ export function wake(bounds: Bounds, pending: number | null): Decision | undefin
 }
 
 function forLoad(situation: Situation, load: Load): Decision | undefined {
-  const { bounds, current, ready, starting, pressure, rateLimit } = situation;
+  const { bounds, current, ready, starting, pressure } = situation;
   const pending = sum(load.partitions.map((partition) => partition.pending));
   const reason = `${pending} messages are pending, and ${Number(load.rate.toPrecision(3))} a second are done`;
   // A change needs both the mean and the latest count behind it, so neither a spike nor a past backlog causes one.
   const needBy = (pick: (mean: number, latest: number) => number): number => {
     const counts = load.partitions.map((partition) => pick(partition.meanPending, partition.pending));
-    const needs = load.partitions.map((partition, at) => needOf(situation, partition, counts[at]!));
+    const needs = load.partitions.map((partition, at) => {
+      const need = needOf(situation, partition, counts[at]!);
+      return partition.rate >= situation.rateLimit * AT_RATE_LIMIT ? Math.min(need, current) : need;
+    });
     return clamp(Math.max(1, Math.min(Math.max(...needs), Math.ceil(sum(counts)))), bounds);
   };
   const higher = needBy(Math.min);
   if (higher > current) {
-    if (starting || (rateLimit?.shared === true && load.rate >= rateLimit.maxPerSecond * AT_RATE_LIMIT)) return;
+    if (starting) return undefined;
     if (pressure === undefined) return { replicas: higher, reason };
     if (!pressure.direct || current <= Math.max(1, bounds.min)) return undefined;
     return { replicas: current - 1, reason: `the buffer of "${pressure.vertex}" is nearly full` };

@@ -28,7 +28,9 @@ export interface Reading {
 export interface PartitionLoad {
   readonly pending: number;
   readonly meanPending: number;
-  /** Its messages per second, divided by all ready replicas of that time. */
+  /** Messages per second. */
+  readonly rate: number;
+  /** The rate divided by the ready replicas of that time, leaving out updates and pauses. */
   readonly ratePerReplica: number;
 }
 
@@ -102,6 +104,7 @@ export class LoadHistory {
     const partitions = this.meanPending(lookbackMs).map((meanPending, at) => ({
       pending: last.pending[at]!,
       meanPending,
+      rate: sum(recent.map(({ done }) => done[at]!)) / seconds,
       ratePerReplica: replicaSeconds === 0 ? 0 : sum(running.map(({ done }) => done[at]!)) / replicaSeconds,
     }));
     const rate = doneIn(recent) / seconds;

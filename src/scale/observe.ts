@@ -48,6 +48,13 @@ export function isStarting(view: ClusterView, group: ScaleGroup, count: number):
   );
 }
 
+/** For each partition. The budget does not grow with the replicas. */
+export function rateLimitOf(step: readonly VertexPlan[]): number {
+  const limitOf = ({ limits: { rateLimit }, partitions }: VertexPlan): number =>
+    rateLimit === undefined ? Infinity : rateLimit.maxPerSecond / (rateLimit.shared ? partitions : 1);
+  return Math.min(...step.map(limitOf));
+}
+
 /** `fullest` is the pending count of the fullest partition of a vertex's buffer. */
 export function pressureOn(
   plan: Plan,

@@ -5,7 +5,7 @@ import type { VertexPlan } from '../topology/plan.js';
 import { decide, wake, type Decision } from './decide.js';
 import { groupsOf, type ScaleGroup } from './group.js';
 import { LoadHistory } from './history.js';
-import { isStarting, pendingOf, pressureOn, readingOf } from './observe.js';
+import { isStarting, pendingOf, pressureOn, rateLimitOf, readingOf } from './observe.js';
 import { countOf, isPeeking, type StoredCount } from './stored-count.js';
 
 export interface Change extends Decision {
@@ -78,7 +78,7 @@ export class Scaler {
       return decide({
         scale: lead.scale,
         head,
-        rateLimit: group.step.find(({ limits }) => limits.rateLimit?.shared === true)?.limits.rateLimit,
+        rateLimit: rateLimitOf(group.step),
         bounds: group.boundsAt(nowMs),
         current,
         ready: reading?.ready ?? 0,

@@ -168,6 +168,14 @@ describe('the autoscaler', () => {
     expect(rig.replicas('work')).to.deep.equal([1]);
   });
 
+  it('does not scale up against a rate limit', async () => {
+    const limits = { rateLimit: { min: 10, max: 10 } };
+    await rig.start(row([source(), map('work', pass, { scale: quick, limits }), sink()]));
+    rig.send(200);
+    await drained(150);
+    expect(rig.counts('work')).to.deep.equal([]);
+  });
+
   for (const phase of Object.values(PHASE)) {
     it(`stands still while the phase is ${phase}`, async () => {
       const { running } = await rig.start(row([source(), slow(), sink()]));

@@ -20,7 +20,7 @@ describe('a scaling decision', () => {
   /** Four replicas with the default settings, each doing ten messages a second. */
   function replicasFor({ pending = 0, mean = pending, perReplica = 10, idle = false, capacity, scale, ...rest }) {
     const current = rest.current ?? 4;
-    const partitions = [{ pending, meanPending: mean, ratePerReplica: perReplica }];
+    const partitions = [{ pending, meanPending: mean, rate: perReplica * current, ratePerReplica: perReplica }];
     const load = { partitions, rate: perReplica * current, idle, capacity };
     const usual = {
       head,
@@ -30,7 +30,8 @@ describe('a scaling decision', () => {
       starting: false,
       sinceChangeMs: 90_000,
     };
-    return decide({ ...usual, scale: { ...head.scale, ...scale }, pending, load, ...rest })?.replicas;
+    return decide({ ...usual, rateLimit: Infinity, scale: { ...head.scale, ...scale }, pending, load, ...rest })
+      ?.replicas;
   }
 
   const scheduled = (min, max) => ({ min, max, scheduled: true });
@@ -71,8 +72,8 @@ describe('a scaling decision', () => {
       { current: 1, pending: 4000, pressure: { vertex: 'out', direct: true } },
       undefined,
     ],
-    ['holds at a shared rate limit', { pending: 4000, rateLimit: { shared: true, maxPerSecond: 40 } }, undefined],
-    ['scales below a shared rate limit', { pending: 4000, rateLimit: { shared: true, maxPerSecond: 80 } }, 6],
+    ['holds at its rate limit', { pending: 4000, rateLimit: 40 }, undefined],
+    ['scales below its rate limit', { pending: 4000, rateLimit: 80 }, 6],
     ['jumps into its own bounds', { bounds: { min: 9, max: 9 }, sinceChangeMs: 0 }, 9],
     ['steps into the bounds of a schedule', { bounds: scheduled(9, 12) }, 6],
     ['waits for the cooldown under a schedule', { bounds: scheduled(9, 12), sinceChangeMs: 0 }, undefined],
@@ -96,6 +97,7 @@ describe('a scaling decision', () => {
       const current = readyAt.length;
       const decision = decide({
         ...{ scale: head.scale, head, bounds: { min: 0, max }, current, ready, starting: ready < current, pending },
+        rateLimit: Infinity,
         sinceChangeMs: (second - changedAt) * 1000,
         load: history.load(head.scale.lookbackMs),
       });

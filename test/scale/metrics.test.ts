@@ -1,4 +1,7 @@
 import { expect } from 'chai';
+import { parse } from 'yaml';
+import { currentPlan } from '../../src/cluster/direction.js';
+import { keda } from '../../src/manifests/kubernetes.js';
 import { map, Rig, row, sink, source } from './rig.js';
 
 /** The sum of a family's series that have this text among their labels. */
@@ -56,6 +59,16 @@ describe('metrics', () => {
     expect(total(text, 'reduce_active_windows')).to.equal(1);
     expect(total(text, 'millrace_watermark_lag_seconds', 'vertex="in"')).to.equal(40);
     expect(total(text, 'millrace_halted_partitions')).to.equal(1);
+  });
+
+  it("include the one that a MonoVertex's manifests scale on", async () => {
+    const spec = { source: { generator: {} }, udf: { handler: rig.taking(60_000) }, sink: { blackhole: {} } };
+    const node = await rig.start({ kind: 'MonoVertex', metadata: { name: 'test' }, spec });
+    rig.send(3, undefined, 'source');
+    await rig.run(2000);
+    const { query } = parse(keda({ plan: currentPlan(node.running.direction) })).spec.triggers[0].metadata;
+    const [, family, label] = /^sum\((\w+)\{(.*)\}\)$/.exec(query);
+    expect(total(await rig.metrics(node), family, label)).to.equal(3);
   });
 
   it('escape label values', async () => {
