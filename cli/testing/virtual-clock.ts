@@ -4,6 +4,8 @@ import type { Cancel, Clock } from '../../src/clock.js';
 
 /** Real time, for work that the clock waits for. */
 const HOLD_LIMIT_MS = 30_000;
+/** Of the event loop at one instant. So many mean that messages circle for ever. */
+const MAX_TURNS = 1_000_000;
 
 interface Timer {
   readonly atMs: number;
@@ -75,7 +77,8 @@ export class VirtualClock implements Clock {
   }
 
   private async quiet(): Promise<void> {
-    for (;;) {
+    for (let turns = 0; ; turns++) {
+      if (turns === MAX_TURNS) throw new Error('The pipeline never comes to rest. Does a cycle lack its way out?');
       // By the next turn all microtasks have run.
       await new Promise((resolve) => setImmediate(resolve));
       if (this.waitingSoon > 0 || this.waitingMail() > 0) continue;

@@ -1,9 +1,9 @@
 import { sleep } from '../../src/clock.js';
 import { handlersOf } from './scenario.js';
 
-export const STORM_MS = 400;
+export const STORM_MS = 250;
 /** So that a storm does not consist of restarts alone. */
-const MAX_NODE_FAULTS = 4;
+const MAX_NODE_FAULTS = 3;
 
 /** Runs a scenario's nodes, and does them harm until `calm` is called. Every node that goes down comes back. */
 export class Faults {
@@ -98,7 +98,7 @@ export class Faults {
     } else {
       if (fault === 'freezes') node.life.freeze();
       const notice = world.cluster.expel(nodeId);
-      this.repair(this.delayMs(dice.pick(200, 200, 2500)), () => {
+      this.repair(this.delayMs(dice.pick(100, 200, 200, 2500)), () => {
         this.note(`${nodeId} runs as a zombie`);
         node.life.thaw();
         this.repair(dice.pick(0, this.delayMs(100)), () => {

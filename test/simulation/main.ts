@@ -9,18 +9,22 @@ if (!Number.isInteger(first) || !Number.isInteger(count) || count < 1) {
   process.exit(2);
 }
 
+if (count > 1) Error.stackTraceLimit = 0;
 console.log(`Seeds ${first} to ${first + count - 1}`);
-const started = process.cpuUsage();
 let failed = 0;
-for (let seed = first; seed < first + count; seed++) {
+let [toldCount, toldCpu] = [0, process.cpuUsage()];
+for (let done = 1; done <= count; done++) {
+  const seed = first + done - 1;
   const { scenario, history, failure } = await simulate(seed);
   if (count === 1) console.log([JSON.stringify(scenario.spec), ...history].join('\n'));
-  if (failure === undefined) continue;
-  failed++;
-  console.log(`SEED=${seed} fails: ${count === 1 ? failure : failure.split('\n')[0].slice(0, 200)}`);
+  if (failure !== undefined) {
+    failed++;
+    console.log(`SEED=${seed} fails: ${count === 1 ? failure : failure.split('\n')[0].slice(0, 200)}`);
+  }
+  if (done % 100 > 0 && done < count) continue;
+  const { user, system } = process.cpuUsage(toldCpu);
+  const eachMs = Math.round((user + system) / (done - toldCount) / 1000);
+  console.log(`${done - failed} of ${done} seeds pass, the latest at ${eachMs} ms of CPU each.`);
+  [toldCount, toldCpu] = [done, process.cpuUsage()];
 }
-const { user, system } = process.cpuUsage(started);
-console.log(
-  `${count - failed} of ${count} seeds pass, at ${Math.round((user + system) / count / 1000)} ms of CPU each.`,
-);
 process.exitCode = failed === 0 ? 0 : 1;

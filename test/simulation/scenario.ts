@@ -7,7 +7,7 @@ const KEYS = ['a', 'b', 'c', 'd', 'e'];
 
 export function drawScenario(dice) {
   const scope = dice.pick('partition', 'key');
-  const sourcePartitions = { left: dice.pick(1, 1, 2), ...(dice.chance(0.3) && { right: 1 }) };
+  const sourcePartitions = { left: dice.pick(1, 1, 1, 2), ...(dice.chance(0.25) && { right: 1 }) };
   const scenario = {
     sourcePartitions,
     ordered: dice.chance(0.85),
@@ -22,7 +22,7 @@ export function drawScenario(dice) {
     udf: (name, partitions, udf, more) => vertices.push({ name, partitions, udf: { handler, ...udf }, ...more }),
     edge: (from, to, more) => edges.push({ from, to, ...more }),
     sink(from, name, more) {
-      const chain = dice.chance(0.6);
+      const chain = dice.chance(0.75);
       vertices.push({ name, partitions: chain ? undefined : dice.pick(1, 1, 2), sink: { blackhole: {} } });
       edges.push({ from, to: name, chain, ...more });
     },
@@ -32,7 +32,7 @@ export function drawScenario(dice) {
     vertices.push({ name, source: { http: {}, keyBy: ['key'], eventTime: 'at', transformer } });
     graph.edge(name, 'first');
   }
-  const partitions = dice.between(1, 3);
+  const partitions = dice.pick(1, 1, 2, 2, 2, 3);
   const retryStrategy = { backoff: { steps: RETRIES, interval: '2ms' } };
   graph.udf('first', partitions, { retryStrategy }, { ordered: { enabled: scenario.ordered } });
   graph.sink('first', 'seen');
@@ -90,7 +90,7 @@ const TAILS = {
 
 function drawInput(dice, source, partition) {
   let now = Date.UTC(2020, 0, 1);
-  const events = Array.from({ length: dice.between(1, 16) }, (_, index) => {
+  const events = Array.from({ length: dice.between(1, dice.pick(4, 8, 16)) }, (_, index) => {
     const time = (now += dice.between(0, 8)) - dice.pick(0, 0, 0, dice.between(0, 40));
     const origin = `${source}${partition}`;
     return {

@@ -15,11 +15,15 @@ export async function simulate(seed) {
   const history = [];
   const note = (text) => history.push(`${world.clock.now()} ${text}`);
   const logged = (fields, text) => note(`log ${fields.vertex ?? ''}[${fields.partition ?? ''}]: ${text ?? fields}`);
-  const log = { debug() {}, info() {}, warn: logged, error: logged, child: () => log };
+  let failure;
+  const error = (fields, text) => {
+    logged(fields, text);
+    if (fields.vertex !== undefined) failure ??= `halts: no fault here is a reason for one, but: ${text}`;
+  };
+  const log = { debug() {}, info() {}, warn: logged, error, child: () => log };
   const world = new World({ startMs: 0, log });
   world.random = () => dice.next();
   const checker = new CommitChecker();
-  let failure;
   world.onCommit = (id, unit) => {
     note(`commit ${id.vertex}[${id.partition}] ${unit.vertices[0]?.checkpoint}`);
     try {
