@@ -52,8 +52,11 @@ function liveSignsOf(step: Step): string {
   return `${step.busy} ${step.stages[0]!.inFlight} ${step.input.backlog} ${sourcePendingOf(step)}`;
 }
 
-function sourcePendingOf({ input }: Step): number | null | undefined {
-  return input instanceof SourceInput ? input.pending : undefined;
+/** As for a buffer, a message is pending until it is committed: a chained vertex may still be working on it. */
+function sourcePendingOf({ input, stages, figures }: Step): number | null | undefined {
+  if (!(input instanceof SourceInput)) return undefined;
+  const { pending } = input;
+  return pending === null ? null : pending + stages[0]!.counts.read - figures[0]!.counts.read;
 }
 
 export function reportsOf(step: Step, version: number): PartitionReport[] {

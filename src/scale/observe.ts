@@ -21,12 +21,13 @@ export function readingOf(
   const reports = view.partitionsOf(head).map((_, partition) => view.current(plan, head, partition));
   if (!reports.every((known) => known?.figures !== undefined && view.isActive(known.node, atMs))) return undefined;
   const pending = view.pending(plan, head).map((count) => count ?? 0);
-  const scaling = stepVertices(plan, head.name).filter((vertex) => vertex.scale.automatic && hasReplicas(vertex));
+  const step = stepVertices(plan, head.name);
+  const scaling = step.filter((vertex) => vertex.scale.automatic && hasReplicas(vertex));
   return {
     atMs,
     pending,
     read: reports.map((known) => known!.figures!.counts.read),
-    inFlight: sum(reports.map((known) => known!.inFlight ?? 0)),
+    inFlight: sum(step.flatMap((vertex) => view.partitionsOf(vertex)).map((known) => known?.inFlight ?? 0)),
     ready: Math.max(...(scaling.length > 0 ? scaling : [head]).map(({ name }) => view.replicas(name))),
     crowded: head.role !== 'source' && Math.max(...pending) >= bufferLimit(head) / 2,
     blocked: reports.some((known) => known!.blocked === true),

@@ -144,6 +144,15 @@ describe('the autoscaler', () => {
     await drained(1, 500);
   });
 
+  it('does not take a source for idle while a chained vertex works on its messages', async () => {
+    const topology = row([source({}, { scale: quick }), slow({ udf: { handler: rig.taking(10_000) } }), sink()]);
+    topology.spec.edges[0].chain = true;
+    await rig.start(topology);
+    rig.send(2);
+    await drained(2, 21_000);
+    expect(rig.counts('work')).not.to.include(0);
+  });
+
   it('leaves a source that cannot tell its pending count at one replica', async () => {
     const input = rig.world.input('in');
     const open = input.open.bind(input);
