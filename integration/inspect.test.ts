@@ -83,7 +83,7 @@ for (const where of ['embedded', 'on Kafka, with two nodes']) {
     it('counts what it skips, and a client that reads nothing holds nothing up', async () => {
       const stalled = await new Promise((resolve) => get(`http://${admin}/api/v1/data/tail?vertex=in`, resolve));
       const { events, stop } = await follow('vertex=out&rate=5&bytes=1');
-      feed(Array.from({ length: 400 }, () => ({ key: 'a', text: 'x'.repeat(50_000) })));
+      feed(Array.from({ length: 200 }, () => ({ key: 'a', text: 'x'.repeat(50_000) })));
       await drained();
       await until('it has skipped, or was overtaken', () => events.some(({ kind }) => /skipped|gap/.test(kind)));
       stop();

@@ -30,7 +30,9 @@ export function Chart({ title, history, field, now, nowMs, format }: ChartProps)
   return (
     <figure class="chart">
       <figcaption>
-        <span class="muted">{title}</span>
+        <span>
+          {title} {peak !== null && <small>peak {format(peak)}</small>}
+        </span>
         <b>{format(now)}</b>
       </figcaption>
       <svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
@@ -44,7 +46,6 @@ export function Chart({ title, history, field, now, nowMs, format }: ChartProps)
       </svg>
       <div class="axis muted">
         <span>{span(widthMs)} ago</span>
-        <span>peak {format(peak)}</span>
         <span>now</span>
       </div>
     </figure>

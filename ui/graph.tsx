@@ -116,10 +116,8 @@ function Box({ vertex, centre, finding, chosen, choose }: BoxProps): VNode {
       title={name}
       onClick={() => choose(name)}
     >
-      <span class="box-head">
-        <strong>{name}</strong>
-        {finding && <span class={`badge ${finding.tone}`}>{finding.badge}</span>}
-      </span>
+      <strong>{name}</strong>
+      {finding && <span class={`badge ${finding.tone}`}>{finding.badge}</span>}
       <span class="muted">
         {kind} · {counted(replicas, 'replica')}
       </span>

@@ -2,7 +2,7 @@
 import { Graph, layout, type EdgeLabel, type GraphLabel, type NodeLabel, type Point } from '@dagrejs/dagre';
 import type { EdgePlan } from '../src/topology/plan.js';
 
-export const BOX = { width: 204, height: 100 };
+export const BOX = { width: 204, height: 102 };
 /** Any smaller, and the figures are hard to read. */
 const SMALLEST_SCALE = 0.74;
 const LARGEST_SCALE = 1.1;
@@ -35,8 +35,8 @@ export function captionOf({ carries, condition, chain }: EdgePlan): string {
 
 function place(names: readonly string[], edges: readonly EdgePlan[], rankdir: 'LR' | 'TB', roomWidth: number): Layout {
   const graph = new Graph<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
-  const ranksep = rankdir === 'LR' && names.length <= 4 ? 90 : 36;
-  const frame: GraphLabel = { rankdir, ranksep, nodesep: 22, edgesep: 14, marginx: 10, marginy: 10 };
+  const ranksep = rankdir === 'LR' && names.length <= 4 ? 90 : 44;
+  const frame: GraphLabel = { rankdir, ranksep, nodesep: 26, edgesep: 14, marginx: 10, marginy: 14 };
   graph.setGraph(frame);
   // Numbers, since a vertex may be called "constructor".
   const idOf = (name: string): string => `v${names.indexOf(name)}`;
@@ -69,11 +69,20 @@ function portOf(box: Point, toward: Point, rankdir: 'LR' | 'TB'): Point {
     : { x: box.x + fan(dx, BOX.width), y: box.y + (Math.sign(dy) * BOX.height) / 2 };
 }
 
+/** It leaves and meets the boxes at right angles, and is level wherever it turns back. */
 function curveThrough(points: readonly Point[], rankdir: 'LR' | 'TB'): string {
-  const steps = points.slice(1).map(({ x, y }, index) => {
-    const from = points[index]!;
-    const [midX, midY] = [(from.x + x) / 2, (from.y + y) / 2];
-    return rankdir === 'LR' ? `C${midX} ${from.y} ${midX} ${y} ${x} ${y}` : `C${from.x} ${midY} ${x} ${midY} ${x} ${y}`;
+  const [along, across] = rankdir === 'LR' ? (['x', 'y'] as const) : (['y', 'x'] as const);
+  const slope = (from: Point, to: Point): number => (to[across] - from[across]) / (to[along] - from[along] || 1);
+  const handle = (index: number, reach: number): string => {
+    const [before, point, after] = [points[index - 1], points[index]!, points[index + 1]];
+    const [into, onward] = before && after ? [slope(before, point), slope(point, after)] : [0, 0];
+    const tilt = into * onward > 0 ? (2 * into * onward) / (into + onward) : 0;
+    const moved = { [along]: point[along] + reach, [across]: point[across] + reach * tilt };
+    return `${moved.x} ${moved.y}`;
+  };
+  const steps = points.slice(1).map((to, index) => {
+    const reach = (to[along] - points[index]![along]) / 2;
+    return `C${handle(index, reach)} ${handle(index + 1, -reach)} ${to.x} ${to.y}`;
   });
   return `M${points[0]!.x} ${points[0]!.y}${steps.join('')}`;
 }

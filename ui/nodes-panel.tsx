@@ -9,7 +9,7 @@ export function NodesPanel({ overview: { status, nodeId } }: { overview: Overvie
       if (numbers.length === 0) return [];
       return (
         <span class="chip">
-          {name} <span class="muted">{numbers.join(', ')}</span>
+          {name} <span class="muted">[{numbers.join(', ')}]</span>
         </span>
       );
     });

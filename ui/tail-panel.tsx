@@ -12,7 +12,8 @@ const KEPT_MESSAGES = 100;
 const LIMITS = { rate: '20', bytes: '2000' };
 
 interface Seen {
-  readonly started: boolean;
+  /** Known once the tail has started. */
+  readonly side?: Side;
   /** Newest first. */
   readonly messages: readonly TailedMessage[];
   readonly count: number;
@@ -21,7 +22,7 @@ interface Seen {
   readonly error?: Error;
 }
 
-const NOTHING: Seen = { started: false, messages: [], count: 0, skipped: 0, gaps: 0 };
+const NOTHING: Seen = { messages: [], count: 0, skipped: 0, gaps: 0 };
 
 export function TailPanel({ vertex }: { vertex: Vertex }): VNode {
   const [side, setSide] = useState(vertex.sides[0]);
@@ -41,7 +42,7 @@ export function TailPanel({ vertex }: { vertex: Vertex }): VNode {
     setQuery(following ? undefined : queryOf({ vertex: vertex.name, side, ...LIMITS }, keysOf(typed)));
   };
   const notes = [
-    seen.started && `${following ? 'following' : 'stopped'} · ${counted(seen.count, 'message')}`,
+    seen.side && `${following ? 'following' : 'stopped'} · ${counted(seen.count, 'message')}`,
     seen.skipped > 0 && `${exact(seen.skipped)} skipped`,
     seen.gaps > 0 && counted(seen.gaps, 'gap'),
   ];
@@ -69,9 +70,12 @@ export function TailPanel({ vertex }: { vertex: Vertex }): VNode {
       </form>
       <Problem error={seen.error} />
       {seen.messages.length > 0 && (
-        <Table label="Messages, newest first" head={['event time', 'edge', 'keys', 'value']}>
+        <Table
+          label="Messages, newest first"
+          head={['event time', seen.side === 'input' ? 'from' : 'to', 'partition', 'keys', 'value']}
+        >
           {seen.messages.map((message, index) => (
-            <Row key={seen.count - index} message={message} />
+            <Row key={seen.count - index} message={message} side={seen.side} />
           ))}
         </Table>
       )}
@@ -79,7 +83,7 @@ export function TailPanel({ vertex }: { vertex: Vertex }): VNode {
   );
 }
 
-function Row({ message }: { message: TailedMessage }): VNode {
+function Row({ message, side }: { message: TailedMessage; side: Side | undefined }): VNode {
   const { eventTime, late, from, to, partition, keys, headers, value, encoding, cut, sizeBytes } = message;
   const notes = [
     ...(encoding === 'base64' ? ['in base64'] : []),
@@ -91,7 +95,8 @@ function Row({ message }: { message: TailedMessage }): VNode {
       <td>
         {time(eventTime)} {late && <span class="badge warn">late</span>}
       </td>
-      <td>{`${from} → ${to}[${partition}]`}</td>
+      <td>{side === 'input' ? from : to}</td>
+      <td>{partition}</td>
       <td class="data keys">{keys.length === 1 ? keys[0] : JSON.stringify(keys)}</td>
       <td class="data wide">
         {value}
@@ -131,7 +136,7 @@ function useTail(query: string | undefined, onEnd: () => void): Seen {
 function after(seen: Seen, event: TailEvent): Seen {
   switch (event.kind) {
     case 'started':
-      return { ...seen, started: true };
+      return { ...seen, side: event.side };
     case 'message':
       return { ...seen, count: seen.count + 1, messages: [event, ...seen.messages].slice(0, KEPT_MESSAGES) };
     case 'skipped':
