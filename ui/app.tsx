@@ -37,7 +37,8 @@ function Pipeline({ overview, stale }: { overview: Overview; stale: boolean }): 
   const [chosen, choose] = useState(findings[0]?.vertex);
   const vertex =
     vertices.find(({ name }) => name === chosen) ?? vertices.find(({ role }) => role !== 'source') ?? vertices[0]!;
-  const { edges } = overview.shape;
+  // Every vertex of a serving pipeline sends receipts, and so many lines would hide the others.
+  const edges = overview.shape.edges.filter(({ carries }) => carries !== 'receipts');
   return (
     <div class={stale ? 'pipeline stale' : 'pipeline'}>
       <Findings findings={findings} choose={choose} />

@@ -2,7 +2,7 @@
 import type { SideInputStatus } from '../side-input/status.js';
 import { noCounts, type Counts } from '../step/checkpoint.js';
 import { bufferLimit } from '../step/wiring.js';
-import type { EdgePlan, Plan, VertexPlan } from '../topology/plan.js';
+import type { Plan, VertexPlan } from '../topology/plan.js';
 import { currentPlan, type Direction } from './direction.js';
 import { hasEnded } from './outcome.js';
 import type { FailureNote, PartitionPhase } from './protocol.js';
@@ -21,7 +21,7 @@ export interface PartitionStatus extends Counts {
 
 export interface VertexStatus extends Counts {
   readonly name: string;
-  readonly role: VertexPlan['role'];
+  readonly role: 'source' | 'map' | 'reduce' | 'sink';
   readonly replicas: number;
   readonly pending: number | null;
   readonly watermark: number | null;
@@ -35,13 +35,20 @@ export interface VertexStatus extends Counts {
   readonly partitions: readonly PartitionStatus[];
 }
 
+export interface EdgeStatus {
+  readonly from: string;
+  readonly to: string;
+  readonly carries: 'results' | 'late' | 'failed' | 'fallback' | 'onSuccess' | 'receipts';
+  readonly chain: boolean;
+}
+
 export interface Status {
   readonly name: string;
   readonly phase: string;
   readonly version: number;
   readonly nodes: readonly { readonly id: string; readonly admin: string | null; readonly active: boolean }[];
   readonly vertices: readonly VertexStatus[];
-  readonly edges: readonly Pick<EdgePlan, 'from' | 'to' | 'carries' | 'chain'>[];
+  readonly edges: readonly EdgeStatus[];
   /** The latest messages that were given up on. */
   readonly failures: readonly FailureNote[];
   readonly sideInputs?: readonly SideInputStatus[];

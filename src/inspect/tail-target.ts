@@ -2,6 +2,7 @@ import { UsageError } from '../errors.js';
 import type { PartitionId } from '../isb/port.js';
 import { headOf, stepVertices, vertexNamed } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
+import { withoutTracker } from '../topology/tracker.js';
 import { askedVertex } from './vertex.js';
 
 export type Side = 'input' | 'output';
@@ -37,6 +38,8 @@ export function tailTarget(plan: Plan, name: string, asked: Side | undefined): T
 }
 
 function bufferedAt(plan: Plan, vertex: VertexPlan, side: Side): VertexPlan[] {
-  const edges = plan.edges.filter((edge) => !edge.chain && (side === 'input' ? edge.to : edge.from) === vertex.name);
+  const edges = withoutTracker(plan).edges.filter(
+    (edge) => !edge.chain && (side === 'input' ? edge.to : edge.from) === vertex.name,
+  );
   return [...new Set(edges.map((edge) => edge.to))].map((to) => vertexNamed(plan, to));
 }

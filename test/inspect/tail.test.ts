@@ -36,6 +36,26 @@ describe('what a tail reads', () => {
     });
   }
 
+  it("leaves out a serving pipeline's receipts", async () => {
+    const vertices = [
+      { name: 'in', source: { serving: {} } },
+      { name: 'work', udf: cat },
+      { name: 'out', sink: { serve: {} } },
+    ];
+    const edges = [
+      { from: 'in', to: 'work' },
+      { from: 'work', to: 'out' },
+    ];
+    const document = {
+      kind: 'ServingPipeline',
+      metadata: { name: 'p' },
+      spec: { serving: {}, pipeline: { vertices, edges } },
+    };
+    const { plan: serving } = await planOf(document, '.');
+    expect(serving.edges.some(({ carries }) => carries === 'receipts')).to.equal(true);
+    expect(tailTarget(serving, 'in', 'output').buffers).to.eql([{ vertex: 'work', partition: 0 }]);
+  });
+
   it('names what can be tailed instead', () => {
     expect(() => tailTarget(plan, 'in', undefined)).to.throw(UsageError, 'Tail the output of "chained".');
     expect(() => tailTarget(plan, 'out', 'output')).to.throw(UsageError, 'Tail the input of "out".');
