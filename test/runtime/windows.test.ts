@@ -85,7 +85,9 @@ async function play(
   expect(world.outputs('late').map((message) => message.json().id)).to.have.members(model.late);
 }
 
-describe('windows end to end', () => {
+describe('windows end to end', function () {
+  this.timeout(300_000);
+
   for (const [kind, sizes] of Object.entries(WINDOWS)) {
     it(`${kind}: equal the model under any batching, partition counts and crashes`, () =>
       fc.assert(

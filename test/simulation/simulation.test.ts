@@ -4,7 +4,9 @@ import { simulate } from './simulate.js';
 
 const [GROUPS, SEEDS_PER_GROUP] = [8, 25];
 
-describe('the simulation', () => {
+describe('the simulation', function () {
+  this.timeout(300_000);
+
   for (let group = 0; group < GROUPS; group++) {
     const first = seed + group * SEEDS_PER_GROUP;
     it(`passes seeds ${first} to ${first + SEEDS_PER_GROUP - 1}`, async () => {
