@@ -94,6 +94,28 @@ describe('a running cluster', function () {
     await cluster.expectAllInOrder();
   });
 
+  it('keeps a partition working while the shared replicas of its next version take 5 s to start', async () => {
+    const filtered = (expression) => {
+      const udf = { builtin: { name: 'filter', kwargs: { expression } } };
+      const filter = { name: 'filter', partitions: 2, ordered: { enabled: true, scope: 'key' }, udf };
+      return topology([source, filter, counter({ version: 1 }), sink()]);
+    };
+    await loaded(filtered('1 < 2'), ['a']);
+    const { clock } = cluster.world;
+    const { life } = cluster.any;
+    // A built-in's replica starts by loading its module.
+    const waitFor = life.waitFor.bind(life);
+    life.waitFor = (what, work) => sleep(clock, 5000).then(() => waitFor(what, work));
+    const beganMs = clock.now();
+    const backlogs = [];
+    cluster.world.onCommit = () => backlogs.push(cluster.fed - cluster.world.outputs('out').length);
+    await cluster.apply(filtered('1 < 3'));
+    expect((await cluster.outcome()).kind).to.equal('applied');
+    expect(clock.now() - beganMs).to.be.above(5000);
+    expect(Math.max(...backlogs), 'two rounds of the load').to.be.at.most(32);
+    await cluster.expectAllInOrder();
+  });
+
   it('mends a halted partition', async () => {
     await loaded(version(1, { failsOn: 'k5' }));
     await cluster.until('it halts', () => cluster.any.running.status().phase === 'Degraded');
