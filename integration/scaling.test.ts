@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { parse, parseAllDocuments } from 'yaml';
 import { FAMILIES } from '../src/metrics/families.js';
-import { until } from '../test/support/basics.js';
+import { freePort, until } from '../test/support/basics.js';
 import { fileSink, killAll, Pipeline, root } from './support/pipeline.js';
 import { needTool } from './support/tools.js';
 
@@ -159,6 +159,35 @@ describe('the MonoVertex example', function () {
     }
     expect(text).not.to.include('forwarder_');
     checkWithPromtool(this, text);
+  });
+});
+
+describe('a pipeline at zero', function () {
+  this.timeout(120_000);
+  after(killAll);
+
+  it('wakes for a request to its HTTP source', async () => {
+    const pipeline = new Pipeline();
+    const ports = { http: await freePort(), https: await freePort() };
+    const scale = { lookbackSeconds: 1, scaleDownCooldownSeconds: 0 };
+    pipeline.write('pass.js', 'export default (message) => ({ value: message.value });');
+    const vertices = [
+      { name: 'in', source: { http: { ports } } },
+      { name: 'work', udf: { handler: './pass.js' } },
+    ];
+    pipeline.define([...vertices, fileSink('out')].map((vertex) => ({ ...vertex, scale })));
+    const node = pipeline.start('a', ['--threads', '1']);
+    await until('all is at zero', async () => {
+      const { phase, vertices } = await node.status();
+      return (
+        phase === 'Running' && node.log.match(/from 1 to 0/g)?.length === 3 && vertices.every((it) => it.replicas === 0)
+      );
+    });
+    expect((await fetch(`http://127.0.0.1:${ports.http}/vertices/in`, { method: 'POST', body: '7' })).ok).to.equal(
+      true,
+    );
+    await until('it is written', () => pipeline.lines().length > 0);
+    expect(pipeline.lines()).to.deep.equal(['7']);
   });
 });
 
