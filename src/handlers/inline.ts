@@ -24,7 +24,15 @@ export function replicaOf(value: unknown, role: HandlerRole, name = 'the handler
 }
 
 export function reducerOf(value: unknown, name = 'the handler'): Reducer {
-  if (hasMethods(value, 'init', 'add', 'result')) return value as Reducer;
+  if (hasMethods(value, 'init', 'add', 'result')) {
+    const waits = ['init', 'add', 'result'].find((method) =>
+      /Async|Generator/.test(Object.prototype.toString.call((value as Record<string, unknown>)[method])),
+    );
+    if (waits === undefined) return value as Reducer;
+    throw new HaltError(
+      `${name} has an async or generator function "${waits}": make it plain, and wait in a map vertex`,
+    );
+  }
   throw new HaltError(
     `${name} must be an object with init, add and result to serve as a reducer, but is ${shown(value)}`,
   );

@@ -16,7 +16,18 @@ export const MAX_LABEL_LENGTH = 64 * 1024;
 export function toEnvelopes(outputs: Outputs, input: Envelope, maxMessageBytes: number): Envelope[] {
   if (outputs === null || outputs === undefined) return [];
   if (!Array.isArray(outputs)) return [toEnvelope(outputs as ReplicaOutput, input, maxMessageBytes)];
-  return (outputs as ReplicaOutput[]).map((output) => toEnvelope(output, input, maxMessageBytes));
+  // Not `map`, which would let a hole in the list through unchecked.
+  const envelopes: Envelope[] = [];
+  for (const output of outputs as ReplicaOutput[]) envelopes.push(toEnvelope(output, input, maxMessageBytes));
+  return envelopes;
+}
+
+/** Outputs and dead letters inherit these unchecked, so what a handler has assigned to them is undone and refused. */
+export function undoChanges(input: Envelope, headers: Headers, eventTime: number): BadMessageError | undefined {
+  if (input.headers === headers && input.eventTime === eventTime) return undefined;
+  input.headers = headers;
+  input.eventTime = eventTime;
+  return new BadMessageError('a message is read-only: put new headers or a new eventTime on the output');
 }
 
 export function toEnvelope(output: ReplicaOutput, input: Envelope, maxMessageBytes: number): Envelope {
@@ -38,7 +49,9 @@ export function toEnvelope(output: ReplicaOutput, input: Envelope, maxMessageByt
     envelope.eventTime = checkedTime(eventTime);
     envelope.timed = true;
   }
-  if (metadata !== undefined) envelope.baggage = { metadata, trace: input.baggage?.trace ?? null };
+  // Only sidecars have metadata. In a handler's output it is a stray field like any other.
+  if (metadata !== undefined && Buffer.isBuffer(metadata))
+    envelope.baggage = { metadata, trace: input.baggage?.trace ?? null };
   return envelope;
 }
 

@@ -27,7 +27,14 @@ export class Flight {
   /** The next message of its key, which waits for it. */
   follower: Flight | undefined = undefined;
 
-  constructor(readonly message: Envelope) {}
+  /** As the message came. */
+  readonly headers: Envelope['headers'];
+  readonly eventTime: number;
+
+  constructor(readonly message: Envelope) {
+    this.headers = message.headers;
+    this.eventTime = message.eventTime;
+  }
 
   get stateAfter(): StateUpdate {
     return this.update === UNCHANGED ? this.inherited : this.update;

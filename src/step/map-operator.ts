@@ -4,7 +4,7 @@ import type { Context, Output, Outputs, StatelessContext } from '../handlers/api
 import type { BatchReplica, SingleReplica } from '../handlers/replica.js';
 import type { Json } from '../json.js';
 import type { Envelope } from '../message/envelope.js';
-import { toEnvelope, toEnvelopes } from '../message/outputs.js';
+import { toEnvelope, toEnvelopes, undoChanges } from '../message/outputs.js';
 import { Queue } from '../queue.js';
 import type { VertexPlan } from '../topology/plan.js';
 import { AttemptState, Flight, UNCHANGED, type StateAccess, type StateUpdate } from './flight.js';
@@ -132,7 +132,8 @@ export class MapOperator implements Operator {
   }
 
   private settleLater(flight: Flight, state: AttemptState, answer: PromiseLike<Outputs | Streamed>): void {
-    answer.then(
+    // A thenable that is no promise may answer twice, or answer and then throw.
+    Promise.resolve(answer).then(
       (outputs) => {
         if (this.stopped) return;
         if (isStream(outputs)) return this.settleLater(flight, state, this.collect(outputs, flight.message));
@@ -184,6 +185,8 @@ export class MapOperator implements Operator {
 
   private succeed(flight: Flight, answer: Outputs | Streamed, update: StateUpdate): void {
     const { maxMessageBytes } = this.options.vertex.limits;
+    const refusal = undoChanges(flight.message, flight.headers, flight.eventTime);
+    if (refusal !== undefined) return this.fail(flight, refusal);
     try {
       flight.outputs =
         answer instanceof Streamed ? answer.envelopes : toEnvelopes(answer, flight.message, maxMessageBytes);
@@ -198,6 +201,7 @@ export class MapOperator implements Operator {
 
   private fail(flight: Flight, thrown: unknown): void {
     const error = asError(thrown);
+    undoChanges(flight.message, flight.headers, flight.eventTime);
     if (error instanceof ReplicaLostError && this.options.verdict !== undefined) {
       flight.attempts++;
       flight.error = this.options.verdict(flight.message, error);

@@ -1,6 +1,7 @@
 /** The guest's side of a call: unpacks it, runs the handler and packs the result. */
 import { BadMessageError } from '../../errors.js';
 import { Envelope } from '../../message/envelope.js';
+import { undoChanges } from '../../message/outputs.js';
 import { cloneJson } from '../../state/clone.js';
 import type { KeyedState, Output, Reducer, StatelessContext } from '../api.js';
 import type { BatchReplica, SingleReplica } from '../replica.js';
@@ -12,6 +13,7 @@ import {
   type Result,
   unpackError,
   unpackMessage,
+  type WireMessage,
   type WireOutput,
   type WireState,
 } from './wire.js';
@@ -62,6 +64,7 @@ export async function runMap(
   const called = replica.call(message, { ...context, state });
   // Awaiting a synchronous result would let the next call change an object that the handler uses again.
   const answer = isPromise(called) ? await called : called;
+  checkUnchanged(message, job.message);
   if (!isStream(answer)) return { outputs: packOutputs(answer, message), state: state.change };
   const outputs: WireOutput[] = [];
   for await (const output of answer) {
@@ -71,6 +74,7 @@ export async function runMap(
       throw new BadMessageError(`to stream over ${MAX_GATHERED_OUTPUTS} outputs, make the handler an async function*`);
     }
   }
+  checkUnchanged(message, job.message);
   return { outputs, state: state.change };
 }
 
@@ -80,7 +84,9 @@ export async function runBatch(replica: BatchReplica, job: JobOf<'batch'>, conte
   const perMessage = messages.map((message, index) => {
     const answer = answers[index];
     try {
-      return answer instanceof Error ? packError(answer) : packOutputs(answer, message);
+      if (answer instanceof Error) return packError(answer);
+      checkUnchanged(message, job.messages[index]!);
+      return packOutputs(answer, message);
     } catch (error) {
       return packError(error);
     }
@@ -95,6 +101,11 @@ export function runFold(reducer: Reducer, job: JobOf<'fold'>, context: Stateless
   if (sum !== undefined) sum = cloneJson(sum);
   if (!job.window) return { sum: JSON.stringify(sum) };
   return { outputs: packOutputs(reducer.result(sum, job.window, context), Envelope.ofText('', job.window.end - 1)) };
+}
+
+function checkUnchanged(message: Envelope, [, , , headers, eventTime]: WireMessage): void {
+  const refusal = undoChanges(message, headers, eventTime);
+  if (refusal !== undefined) throw refusal;
 }
 
 function isPromise<T>(value: T | Promise<T>): value is Promise<T> {
