@@ -5,11 +5,20 @@ import { showProgress } from './progress.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
 import { summaryText } from './status-text.js';
 
+const SIGNALS = ['SIGINT', 'SIGTERM'];
+/** One Ctrl-C can come twice: from the terminal, and from a parent such as npm. */
+const REPEAT_MS = 1000;
+
 /** Runs a node in the foreground until it ends or is told to stop. */
 export async function runNode(path: string, flags: SettingFlags & { apply?: boolean }): Promise<void> {
   // Until the node is up it has nothing to commit or hand over.
   let stop = (): void => process.exit(0);
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stop());
+  const onSignal = (): void => {
+    stop();
+    // With no listener a later signal ends the process, even one with a thread that cannot be stopped.
+    setTimeout(() => SIGNALS.forEach((signal) => process.off(signal, onSignal)), REPEAT_MS).unref();
+  };
+  for (const signal of SIGNALS) process.on(signal, onSignal);
 
   const topology = await loadPlan(path);
   const settings = resolveSettings(flags, process.env, topology.plan.name);
