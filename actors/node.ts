@@ -6,6 +6,7 @@ import type { Question, StartHost } from '../src/cluster/protocol.js';
 import { Questions } from '../src/cluster/questions.js';
 import { beginRun, currentRun, RUN_REGISTER } from '../src/cluster/run-number.js';
 import {
+  gainedSplits,
   grownSplits,
   prepareStorage,
   sizedBy,
@@ -179,7 +180,13 @@ class Node implements RunningNode {
     const plans = Object.fromEntries(
       Object.entries(steered.plans).map(([version, plan]) => [version, sizedBy(splits, plan)]),
     );
-    this.direction = { ...steered, plans, splits, run: currentRun(this.coordinator.registers) };
+    this.direction = {
+      ...steered,
+      plans,
+      splits,
+      gainedSplits: gainedSplits(this.coordinator),
+      run: currentRun(this.coordinator.registers),
+    };
     this.placement.actor.tellLatest({ kind: 'directed', direction: this.direction });
     const placed = JSON.stringify(placedVertices(this.plan));
     if (placed !== this.placed)

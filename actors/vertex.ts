@@ -166,7 +166,7 @@ class Supervisor implements Behaviour<VertexMail> {
   private spawn(slot: Slot, direction: PartitionDirection): void {
     const { options } = this;
     const { plan, haltAt } = slot;
-    const { vertex, partition, version, split, abandoned, replay } = slot.duty;
+    const { vertex, partition, version, split, gained, abandoned, replay } = slot.duty;
     const id = { vertex, partition };
     slot.actor = spawnPartition(this.self, {
       surroundings: options.surroundings,
@@ -174,6 +174,7 @@ class Supervisor implements Behaviour<VertexMail> {
       topologyVersion: version,
       id,
       split,
+      gained,
       abandoned,
       replay,
       ...direction,

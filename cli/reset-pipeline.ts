@@ -2,7 +2,7 @@ import { systemClock } from '../src/clock.js';
 import { resetDataFolder } from '../src/data-folder.js';
 import { loadPlan } from '../src/topology/load.js';
 import { Connections } from './compose/connections.js';
-import { deleteFromBrokers } from './compose/storage.js';
+import { deleteFromBrokers, deleteSourceGroups } from './compose/storage.js';
 import { confirmed } from './confirm.js';
 import { createLogger } from './logger.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
@@ -15,9 +15,19 @@ export async function resetPipeline(path: string, flags: SettingFlags & { yes?: 
   if (flags.yes !== true && !(await confirmed(`Delete ${what}?`))) throw new Error('Nothing was deleted.');
 
   const connections = new Connections(settings, await createLogger(settings.logLevel), systemClock);
-  await deleteFromBrokers(connections, plan.name).finally(() => connections.close());
-  const found = await resetDataFolder(settings.dataDir, plan.name);
+  let found: boolean;
+  let keptGroups: string[];
+  try {
+    await deleteFromBrokers(connections, plan.name);
+    found = await resetDataFolder(settings.dataDir, plan.name);
+    // Last, when it is known that no node is left to mirror its position again.
+    keptGroups = await deleteSourceGroups(connections, plan);
+  } finally {
+    await connections.close();
+  }
   console.log(found || settings.kafka ? `Deleted ${what}.` : `Nothing is stored in ${settings.dataDir}.`);
+  for (const group of keptGroups)
+    console.log(`The group ${group} is left alone, and the next run starts at its offsets. Delete or move them first.`);
   const files = plan.vertices.flatMap((vertex) =>
     vertex.role === 'sink' && vertex.sink.kind === 'file' ? vertex.sink.path : [],
   );

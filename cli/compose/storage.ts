@@ -1,4 +1,5 @@
 /** The one place that chooses between the embedded log and Kafka. */
+import { messageOf } from '../../src/errors.js';
 import type { Buffers, Coordinator } from '../../src/isb/port.js';
 import type { Plan } from '../../src/topology/plan.js';
 import type { Connections } from './connections.js';
@@ -29,6 +30,33 @@ export async function openBuffers(connections: Connections, order: BufferOrder):
   }
   const { openKafkaBuffers } = await import('../../src/isb/kafka/buffers.js');
   return openKafkaBuffers({ ...options, client: await connections.kafka() });
+}
+
+/**
+ * A Kafka source without a checkpoint starts where its group stands, so a reset deletes the default groups, wherever
+ * the buffers are. Returns the groups that the topology names, which are not ours to delete.
+ */
+export async function deleteSourceGroups(connections: Connections, plan: Plan): Promise<string[]> {
+  const named = new Set<string>();
+  for (const vertex of plan.vertices) {
+    if (vertex.role !== 'source' || vertex.source.kind !== 'kafka') continue;
+    const { consumerGroup, access } = vertex.source;
+    if (consumerGroup !== `millrace-${plan.name}-${vertex.name}`) {
+      named.add(consumerGroup);
+      continue;
+    }
+    try {
+      const { resetGroup } = await import('../../src/isb/kafka/coordinator/reset.js');
+      await resetGroup(await connections.kafka(access), plan.name, consumerGroup);
+    } catch (error) {
+      throw new Error(
+        `The stored data is deleted, but not the group ${consumerGroup}, so the source "${vertex.name}" would pass ` +
+          `over what it has read before. Reset again once this is mended: ${messageOf(error)}`,
+        { cause: error },
+      );
+    }
+  }
+  return [...named];
 }
 
 /** Deletes a pipeline's topics and groups, if its buffers are on Kafka. */

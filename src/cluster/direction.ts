@@ -18,6 +18,8 @@ export interface Direction {
   readonly replays?: ReadonlyMap<string, Replay>;
   /** By source, what each of its partitions reads. */
   readonly splits: ReadonlyMap<string, readonly string[]>;
+  /** Those of them that appeared in a topic which the source was reading already. */
+  readonly gainedSplits?: ReadonlyMap<string, readonly string[]>;
   /** By vertex, over all nodes. One that is not named has its `scale.initial`. */
   readonly replicas: ReadonlyMap<string, number>;
   /** Vertices that take no new messages. */

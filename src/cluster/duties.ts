@@ -54,8 +54,9 @@ export class DutyRoster {
         .flatMap((id) => {
           const version = direction.versionOf ? direction.versionOf(id) : direction.version;
           const split = direction.splits.get(vertex)?.[id.partition] ?? '';
+          const gained = direction.gainedSplits?.get(vertex)?.includes(split);
           const { abandoned, replays } = direction;
-          return version === null ? [] : { ...id, version, split, abandoned, replay: replays?.get(vertex) };
+          return version === null ? [] : { ...id, version, split, gained, abandoned, replay: replays?.get(vertex) };
         }),
     );
   }

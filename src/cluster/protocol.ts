@@ -9,6 +9,7 @@ import type { WindowsQuestion } from '../window/look-up.js';
 export interface PartitionDuty extends PartitionId {
   readonly version: number;
   readonly split: string;
+  readonly gained?: boolean;
   /** The newest version that was rolled back. */
   readonly abandoned?: number;
   readonly replay?: Replay;

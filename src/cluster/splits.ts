@@ -6,6 +6,7 @@ import { withSourcePartitions } from '../topology/partitions.js';
 import { readRegister, writeRegister } from './registers.js';
 
 export const SPLITS_REGISTER = 'splits/';
+const GAINED_REGISTER = 'gained-splits/';
 
 /** Undefined for a source that is one whole. */
 export type ListSplits = (vertex: SourceVertex) => Promise<readonly string[] | undefined>;
@@ -16,6 +17,15 @@ export function storedSplits({ registers }: Coordinator): Splits {
   const keys = registers.keys(SPLITS_REGISTER);
   return new Map(keys.map((key) => [key.slice(SPLITS_REGISTER.length), readRegister<string[]>(registers, key)!]));
 }
+
+/** By source, the splits that appeared in a topic which it was reading already. */
+export function gainedSplits({ registers }: Coordinator): Splits {
+  const keys = registers.keys(GAINED_REGISTER);
+  return new Map(keys.map((key) => [key.slice(GAINED_REGISTER.length), readRegister<string[]>(registers, key)!]));
+}
+
+/** Of a split that is named "topic/partition". */
+const topicOf = (split: string): string => split.slice(0, split.lastIndexOf('/') + 1);
 
 export function sizedBy(splits: Splits, plan: Plan): Plan {
   const sized = plan.vertices.filter(({ role, name }) => role === 'source' && splits.has(name));
@@ -43,6 +53,14 @@ export async function prepareStorage(plan: Plan, coordinator: Coordinator, grown
   await coordinator.prepare(layoutOf(sizedBy(grown ?? storedSplits(coordinator), plan)));
   for (const [vertex, splits] of grown ?? []) {
     const stored = storedSplits(coordinator).get(vertex) ?? [];
-    if (splits.length > stored.length) await writeRegister(coordinator.registers, SPLITS_REGISTER + vertex, splits);
+    if (splits.length <= stored.length) continue;
+    const topics = new Set(stored.map(topicOf));
+    const gained = splits.slice(stored.length).filter((split) => topics.has(topicOf(split)));
+    if (gained.length > 0) {
+      // First, so that no node starts such a split without knowing this.
+      const before = gainedSplits(coordinator).get(vertex) ?? [];
+      await writeRegister(coordinator.registers, GAINED_REGISTER + vertex, [...new Set([...before, ...gained])]);
+    }
+    await writeRegister(coordinator.registers, SPLITS_REGISTER + vertex, splits);
   }
 }

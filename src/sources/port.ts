@@ -44,6 +44,8 @@ export interface SourceContext {
   readonly partition: number;
   /** Which part of the source this partition reads: one of the names that the source listed, or '' if it lists none. */
   readonly split: string;
+  /** The split appeared in a topic that the source was reading already, so all that it holds is new. */
+  readonly gained?: boolean;
   /** The last committed position; undefined the first time. It is stored, so it carries a version. */
   readonly position: Json | undefined;
   /** Go back from `position` to this point. A source that lies before it stays where it is. */

@@ -26,6 +26,7 @@ export interface StepOrder {
   readonly topologyVersion: number;
   readonly id: PartitionId;
   readonly split: string;
+  readonly gained?: boolean;
   /** The newest version that was rolled back. */
   readonly abandoned?: number;
   readonly replay?: Replay;
@@ -133,7 +134,7 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
 }
 
 async function openSourceInput(
-  { surroundings, plan, id, split, run, replay, signal }: StepOrder,
+  { surroundings, plan, id, split, gained, run, replay, signal }: StepOrder,
   vertex: SourceVertex,
   restored: { idPrefix: string; time: SourceWatermark; checkpoint: Checkpoint | undefined; store: StateStore },
 ): Promise<SourceInput> {
@@ -156,6 +157,7 @@ async function openSourceInput(
     pipeline: plan.name,
     ...id,
     split,
+    gained,
     position: rereads ? undefined : stored?.position,
     replayFrom,
     toEnd: surroundings.toEnd,

@@ -40,7 +40,7 @@ export async function openKafkaSource(
   const avro = plan.avro && (await loadAvroCodec(plan.avro));
   const { id: topicId } = await cluster.describe(place.topic, signal);
   if (stored && stored.topicId !== topicId) throw replacedError(place.topic, wayOut(plan));
-  const reached = stored?.offset ?? (await firstOffset(cluster, plan, place, signal));
+  const reached = stored?.offset ?? (await firstOffset(cluster, plan, place, context));
   const { replayFrom } = context;
   const offset = replayFrom ? Math.min(reached, await replayOffset(cluster, place, replayFrom, signal)) : reached;
   // Not the committed end, which lags a commit by a moment and stops at any transaction that is still open.
@@ -81,10 +81,18 @@ async function firstOffset(
   cluster: Cluster,
   plan: KafkaSourcePlan,
   place: TopicPartition,
-  signal: AbortSignal,
+  { gained, log, signal }: SourceContext,
 ): Promise<number> {
   const groupOffset = await fetchGroupOffset(cluster, plan.consumerGroup, place, signal);
-  const start = plan.start === 'earliest' ? 'start' : plan.start === 'latest' ? 'end' : plan.start;
+  if (groupOffset !== undefined && groupOffset > 0) {
+    log.warn(
+      `There is no checkpoint for ${placeOf(place)}, so it starts at offset ${groupOffset}, where the group ` +
+        `${plan.consumerGroup} stands. What lies before that is not read.`,
+    );
+  }
+  // Producers find a new partition before we do, and its end would lie beyond what they have written meanwhile.
+  const latest = gained === true ? 'start' : 'end';
+  const start = plan.start === 'earliest' ? 'start' : plan.start === 'latest' ? latest : plan.start;
   return groupOffset ?? listOffset(cluster, place, start, 'committed', signal);
 }
 

@@ -27,12 +27,7 @@ export async function resetKafka(options: ResetOptions): Promise<boolean> {
   const all = await admin.list();
   const data = vertexTopics(pipeline, all);
   for (const group of [placementGroup(pipeline), mirrorGroup(pipeline), ...defaultSourceGroups(pipeline, data)]) {
-    await cluster
-      .retry(`delete the group ${group}`, () => deleteGroup(cluster, group))
-      .catch((error: unknown) => {
-        if (!hasCode(error, GROUP_CODE.NON_EMPTY_GROUP)) throw error;
-        throw new UsageError(`Cannot reset "${pipeline}": the group ${group} has a live member. Stop it first.`);
-      });
+    await resetGroup(client, pipeline, group);
   }
   const own = [liveTopic(pipeline), controlTopic(pipeline)].filter((topic) => all.includes(topic));
   // The control topic goes last: if this is cut short, it tells the next node that data is missing.
@@ -40,6 +35,15 @@ export async function resetKafka(options: ResetOptions): Promise<boolean> {
   await admin.delete(own);
   for (const topic of [...data, ...own]) cluster.forget(topic);
   return data.length + own.length > 0;
+}
+
+export async function resetGroup({ cluster }: KafkaClient, pipeline: string, group: string): Promise<void> {
+  await cluster
+    .retry(`delete the group ${group}`, () => deleteGroup(cluster, group))
+    .catch((error: unknown) => {
+      if (!hasCode(error, GROUP_CODE.NON_EMPTY_GROUP)) throw error;
+      throw new UsageError(`Cannot reset "${pipeline}": the group ${group} has a live member. Stop it first.`);
+    });
 }
 
 /** A Kafka source without a checkpoint starts at its group's offsets, so with those kept it would not start afresh. */
