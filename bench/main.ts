@@ -9,6 +9,7 @@ import { writeFlights } from './flights.js';
 import { Contest, JOBS } from './kafka.js';
 import { figure } from './measure.js';
 import { benchIdle, benchStalledSink } from './rest.js';
+import { benchServing } from './serving.js';
 import { benchSidecar } from './sidecar.js';
 
 /** As many as flew from New York in the first quarter of 2013. */
@@ -38,6 +39,10 @@ const sections: Record<string, () => Promise<void>> = {
   filter: () => benchFilter(options, flights),
   sidecar: () => benchSidecar(options),
   growth: () => benchGrowth(options, flights),
+  async serving() {
+    await benchServing();
+    await benchServing({ brokers: await brokers(), requests: 50_000 });
+  },
   async rest() {
     await benchStalledSink(options, flights);
     await benchIdle(options, 'embedded', []);

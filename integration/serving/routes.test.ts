@@ -221,6 +221,18 @@ describe('a pipeline that serves requests', function () {
     expect(resultsOf(await ask('sync', [], 'large'))).to.deep.equal([]);
     expect(resultsOf(await ask('sync', [], 'x'.repeat(256)))).to.deep.equal([]);
   });
+
+  it('takes no request while it is paused, and still has the results of earlier ones', async () => {
+    await ask('sync', [['kept', 'out']], 'earlier');
+    const admin = ['--admin', await node.admin()];
+    expect(await pipeline.call('pause', ...admin)).to.include({ status: 0 });
+    await until('it is paused', async () => (await node.status()).phase === 'Paused');
+    expect((await ask('async', [], 'paused')).status).to.equal(503);
+    expect((await ask('fetch?id=earlier')).text).to.equal('kept');
+    expect(await pipeline.call('resume', ...admin)).to.include({ status: 0 });
+    await ready(node, port);
+    expect(resultsOf(await ask('sync', [['a', 'out']], 'paused'))).to.deep.equal(['a']);
+  });
 });
 
 describe('a MonoVertex that serves requests, with Redis', function () {

@@ -69,6 +69,11 @@ export class Tracker implements Sink {
     this.failures = new LimitedLog(context.log, context.clock);
   }
 
+  /** Callers wait for a commit only if it takes their results to an outside store. */
+  get unhurried(): boolean {
+    return this.leaving.size === 0;
+  }
+
   write(message: Envelope): void {
     const receipt = readReceipt(message.baggage!.trace!);
     const request = this.requests.count(receipt, message.eventTime, () => message.value, this.context.clock.now());

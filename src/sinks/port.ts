@@ -23,6 +23,8 @@ export interface Sink {
   write(message: Envelope): void;
   /** Bytes taken since the last cut. */
   readonly sizeBytes: number;
+  /** Nobody waits for its commits, so they may be few and large. */
+  readonly unhurried?: boolean;
   cut(): SinkCut;
   /** Answers a request that some node addressed to this partition. */
   request?(body: unknown): Promise<unknown>;

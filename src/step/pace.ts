@@ -58,12 +58,13 @@ export class Pace {
   }
 
   /** Whether uncommitted work should wait for more. If so, `wake` is called when that is worth asking again. */
-  lingers(backlog: number, sizeBytes: number): boolean {
+  lingers(backlog: number, sizeBytes: number, unhurried = false): boolean {
     if (sizeBytes >= LINGER_BYTES) return false;
-    if (this.cancelReview !== undefined && backlog >= BACKLOG_MESSAGES) return true;
+    const canWait = unhurried || backlog >= BACKLOG_MESSAGES;
+    if (this.cancelReview !== undefined && canWait) return true;
     const nowMs = this.clock.now();
     const saturated = Math.abs(nowMs - this.pressure.saturatedAtMs) < SATURATION_LASTS_MS;
-    if (!saturated && backlog < BACKLOG_MESSAGES) return false;
+    if (!saturated && !canWait) return false;
     this.lingeringSinceMs ??= nowMs;
     if (Math.abs(nowMs - this.lingeringSinceMs) >= (saturated ? SATURATED_LINGER_MS : BACKLOG_LINGER_MS)) return false;
     this.cancelReview ??= this.clock.after(REVIEW_MS, () => {

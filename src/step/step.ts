@@ -335,7 +335,7 @@ export class Step implements StageHost {
     const worked = this.changes !== this.committedChanges;
     const noted = this.watch?.review(this.situation(worked)) === true;
     const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
-    if (mayLinger && this.pace.lingers(this.input.backlog, this.sizeBytes)) return;
+    if (mayLinger && this.pace.lingers(this.input.backlog, this.sizeBytes, this.head.sink?.unhurried === true)) return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
       this.advanceStages();
       const { signals } = this.input;
