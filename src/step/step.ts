@@ -305,7 +305,7 @@ export class Step implements StageHost {
     const blocked = this.stages.some((stage) => stage.router.blocked);
     if (blocked) this.options.pressure.wakeOnUpdate(this.wake);
     // Only its heartbeat can say that messages wait for a source at zero.
-    if (blocked !== this.blocked || (this.asleep && input.backlog > 0)) this.hooks.changed();
+    if (blocked !== this.blocked || (this.asleep && this.busy)) this.hooks.changed();
     this.blocked = blocked;
     if (!this.committing) this.commitIfDue();
     if (this.stages.some((stage) => this.mayCloseWindows(stage))) this.hooks.windowsDue();
