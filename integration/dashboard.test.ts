@@ -1,3 +1,4 @@
+import { get } from 'node:http';
 import { expect } from 'chai';
 import { until } from '../test/support/basics.js';
 import { openBrowser } from './support/browser.js';
@@ -79,6 +80,16 @@ describe('the dashboard', function () {
     await shows(panel('Nodes'), 'keep [0, 1]');
     await shows(panel('Vertex keep'), 'It is held by source "in"');
     await page.locator('.chart .line').nth(2).waitFor({ state: 'attached' });
+  });
+
+  it('gives the page under any host name, but its figures only with the token', async () => {
+    const statusOf = (path, headers = {}) =>
+      new Promise((resolve) =>
+        get(origin + path, { headers: { host: 'millrace.test', ...headers } }, (it) => resolve(it.resume().statusCode)),
+      );
+    expect(await statusOf('/')).to.equal(200);
+    expect(await statusOf('/api/v1/dashboard')).to.equal(403);
+    expect(await statusOf('/api/v1/dashboard', { authorization: `Bearer ${TOKEN}` })).to.equal(200);
   });
 
   it('asks for the token, and then looks up state, by keyboard alone', async () => {

@@ -49,6 +49,9 @@ for (const where of ['embedded', 'on Kafka, with two nodes']) {
       if (pipeline.brokers) admin = await (node = pipeline.start('b', ['--threads', '1'])).admin();
       await until('it runs', async () => (await node.status()).phase === 'Running', 120_000);
     });
+    afterEach(function () {
+      if (this.currentTest.state === 'failed') console.log(`Exit status ${node.exitCode}. ${node.log}`);
+    });
     after(killAll);
 
     it("prints messages and state so that users' text cannot steer the terminal", async () => {

@@ -108,3 +108,28 @@ describe('looking up state in a cluster of two', () => {
     });
   }
 });
+
+describe("looking up an accumulator's state", () => {
+  it('shows what the inputs behind the watermark have left', async () => {
+    const groupBy = { window: { accumulator: { timeout: '1m' } }, keyed: true };
+    const vertices = [
+      { name: 'in', source: { generator: {} } },
+      { name: 'sum', udf: { handler: { add: count }, groupBy } },
+      { name: 'out', sink: { blackhole: {} } },
+    ];
+    const edges = [
+      { from: 'in', to: 'sum' },
+      { from: 'sum', to: 'out' },
+    ];
+    const made = await testPlanOf({ metadata: { name: 'accumulate' }, spec: { vertices, edges } });
+    const world = new World();
+    const node = world.startNode({ ...made, nodeId: 'a' });
+    for (const eventTime of [1000, 2000, 9000]) world.input('in', 0).add({ value: {}, keys: ['k'], eventTime });
+    await world.clock.run(5000, () => false);
+    let answer;
+    void lookUpState(made.plan, 'sum', ['k'], (id, asked) => node.running.ask(id, asked)).then((it) => (answer = it));
+    await world.clock.run(5000, () => answer !== undefined);
+    world.close();
+    expect(answer.found).to.eql([{ partition: 0, state: [{ start: 1000, end: 62_000, state: 2 }] }]);
+  });
+});
