@@ -11,6 +11,8 @@ import type { Connections } from '../compose/connections.js';
 import { adminGuard } from './guard.js';
 
 const PORTS_TO_TRY = 100;
+/** With Node's 5 s, a busy host may close a connection just as a client that polls sends its next request. */
+const KEEP_ALIVE_MS = 75_000;
 const MAX_BODY_BYTES = 8 * 1024 * 1024;
 
 /** Serves the routes that the services before it have added. A `UsageError` that one throws is a 400. */
@@ -32,6 +34,7 @@ export function adminService({ settings, readSecret }: Connections, routes: Hono
       .onError((error, c) => c.json({ error: error.message }, error instanceof UsageError ? 400 : 503));
     const answer = getRequestListener(app.fetch, { overrideGlobalObjects: false });
     const server = createServer((request, response) => void answer(request, response));
+    server.keepAliveTimeout = KEEP_ALIVE_MS;
     await listen(server, admin);
     node.admin = `${admin.host.includes(':') ? `[${admin.host}]` : admin.host}:${(server.address() as AddressInfo).port}`;
     return () => {
