@@ -1,6 +1,7 @@
 /** Each fault does its harm, lets it last for a while, and takes it back. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Admin } from 'kafkajs';
+import { transactionalId } from '../../src/isb/kafka/names.js';
 import type { KafkaCluster } from '../support/kafka.js';
 import { type Job, NODE_IDS } from './job.js';
 import type { Outside } from './outside.js';
@@ -32,19 +33,29 @@ const brokerOf = ({ victim }: Dice): number => 1 + Math.floor(victim * 3);
 const between = (leastMs: number, mostMs: number, { length }: Dice): number => leastMs + length * (mostMs - leastMs);
 const seconds = (spanMs: number): string => `${(spanMs / 1000).toFixed(1)} s`;
 /** For a node that has just started, and has nothing to commit. */
-const COMMIT_WAIT_MS = 5000;
+const COMMIT_WAIT_MS = 8000;
 
-/** Holds all commits until the node has one open that writes to a buffer. */
+/**
+ * Holds the node's commits until it has one open that writes to a buffer, and one of a sink if it runs any. A reader
+ * that took aborted records for committed ones would agree with itself about the first kind, but lose the second.
+ */
 async function catchInCommit({ job, proxy }: Rig, id: string): Promise<void> {
   const [status] = await job.statuses();
-  const writers = (status?.vertices ?? [])
-    .filter(({ name }) => name === 'in' || name === 'total')
-    .flatMap(({ name, partitions }) =>
-      partitions.filter(({ node }) => node === id).map(({ partition }) => `.${name}.${partition}`),
-    );
-  proxy.holdCommits();
-  const caught = (): boolean => proxy.heldCommits().some((held) => writers.some((writer) => held.endsWith(writer)));
-  for (const deadline = Date.now() + COMMIT_WAIT_MS; !caught() && Date.now() < deadline;) await sleep(20);
+  const owned = (...names: string[]): string[] =>
+    (status?.vertices ?? [])
+      .filter(({ name }) => names.includes(name))
+      .flatMap(({ name, partitions }) =>
+        partitions
+          .filter(({ node }) => node === id)
+          .map(({ partition }) => transactionalId(status.name, { vertex: name, partition })),
+      );
+  const deadline = Date.now() + COMMIT_WAIT_MS;
+  // Sinks first, since they get less to commit once those that feed them are held.
+  for (const ids of [owned('totals', 'windows'), owned('in', 'total')]) {
+    proxy.holdCommits(ids);
+    const caught = (): boolean => ids.length === 0 || proxy.heldCommits().some((held) => ids.includes(held));
+    while (!caught() && Date.now() < deadline) await sleep(20);
+  }
 }
 
 /** Makes another replica that is in sync the preferred one, and has it elected. */

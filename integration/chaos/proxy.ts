@@ -26,7 +26,7 @@ export class FaultProxy {
   private readonly links = new Set<Link>();
   private readonly servers: Server[] = [];
   private stalledBroker: number | undefined;
-  private holdingCommits = false;
+  private readonly heldIds = new Set<string>();
   private losingCommitAnswers = false;
 
   async listen(ports: readonly number[], brokerPorts: readonly number[]): Promise<void> {
@@ -52,22 +52,20 @@ export class FaultProxy {
     this.links.forEach((link) => this.flow(link));
   }
 
-  /** Keeps transactions open, with all of their records written. */
-  holdCommits(): void {
-    this.holdingCommits = true;
+  /** Keeps these producers' transactions open, with all of their records written. */
+  holdCommits(transactionalIds: readonly string[]): void {
+    for (const id of transactionalIds) this.heldIds.add(id);
   }
 
   /** The transactional ids of the commits that are held. */
   heldCommits(): string[] {
-    return [...this.links]
-      .filter((link) => this.holdsCommit(link))
-      .map(({ requests }) => new WireReader(requests[0], 14 + NODES_CLIENT_ID.length).string());
+    return [...this.links].flatMap((link) => this.heldCommit(link) ?? []);
   }
 
   /** Breaks the connections of the commits that are held, and holds no more. */
   dropCommits(): void {
-    for (const link of this.links) if (this.holdsCommit(link)) this.sever(link);
-    this.holdingCommits = false;
+    for (const link of this.links) if (this.heldCommit(link) !== undefined) this.sever(link);
+    this.heldIds.clear();
   }
 
   close(): void {
@@ -92,13 +90,15 @@ export class FaultProxy {
     });
   }
 
-  private holdsCommit({ ofNode, requests }: Link): boolean {
-    return this.holdingCommits && ofNode && requests[0]?.readInt16BE(4) === API.endTxn.key;
+  private heldCommit({ ofNode, requests: [request] }: Link): string | undefined {
+    if (!ofNode || request?.readInt16BE(4) !== API.endTxn.key) return undefined;
+    const id = new WireReader(request, 14 + NODES_CLIENT_ID.length).string();
+    return this.heldIds.has(id) ? id : undefined;
   }
 
   private flow(link: Link): void {
     if (link.ofNode && link.broker === this.stalledBroker) return;
-    while (link.requests.length > 0 && !this.holdsCommit(link)) {
+    while (link.requests.length > 0 && this.heldCommit(link) === undefined) {
       link.asked.push(link.requests[0].readInt16BE(4));
       link.server.write(link.requests.shift()!);
     }
