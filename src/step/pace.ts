@@ -6,6 +6,14 @@ const SLICE_MS = 4;
 const SLICE_MESSAGES = 8192;
 /** How often within a slice the clock is looked at. */
 const CHECK_EVERY = 8;
+/**
+ * A commit needs the thread once for each of its round trips, and brokers abort a transaction that takes too long. So
+ * a step that has kept the thread for this long lets the commits in flight end before it takes another message.
+ */
+const BLOCKING_MS = 50;
+/** It waits about as long as it has blocked, and this at most, since a commit may be stuck for reasons of its own. */
+const LONGEST_REST_MS = 1000;
+const REST_STEP_MS = 2;
 
 /** With this many messages waiting, nobody gains from a commit before the wait or the size below is reached. */
 const BACKLOG_MESSAGES = 256;
@@ -27,6 +35,9 @@ export class Pace {
   yielding = false;
   private sliceStartMs = 0;
   private sliceMessages = 0;
+  private workStartMs = 0;
+  /** How much longer it may wait for commits before the next slice. */
+  private restMs = 0;
   private lingeringSinceMs: number | undefined;
   private cancelReview: Cancel | undefined;
 
@@ -36,6 +47,31 @@ export class Pace {
     private readonly wake: () => void,
   ) {}
 
+  /** The step begins a stretch of synchronous work. */
+  beginWork(): void {
+    this.workStartMs = this.clock.now();
+  }
+
+  /** Ends the slice if that stretch has blocked the thread. */
+  checkBlocking(nowMs = this.clock.now()): void {
+    const tookMs = nowMs - this.workStartMs;
+    if (tookMs < BLOCKING_MS) return;
+    this.restMs = Math.min(tookMs, LONGEST_REST_MS);
+    for (const commit of this.pressure.commits) this.pressure.heldUpCommits.add(commit);
+    this.endSlice();
+  }
+
+  commitBegan(): void {
+    this.stopLingering();
+    this.pressure.commits.add(this);
+    if (this.restMs > 0) this.pressure.heldUpCommits.add(this);
+  }
+
+  commitEnded(): void {
+    this.pressure.commits.delete(this);
+    this.pressure.heldUpCommits.delete(this);
+  }
+
   /** Counts a message. Returns whether it is time for `checkSlice`. */
   fed(): boolean {
     return ++this.sliceMessages % CHECK_EVERY === 0;
@@ -43,18 +79,14 @@ export class Pace {
 
   checkSlice(backlog: number): void {
     const nowMs = this.clock.now();
+    this.checkBlocking(nowMs);
     if (this.sliceMessages === CHECK_EVERY) this.sliceStartMs = nowMs;
     const tookMs = Math.abs(nowMs - this.sliceStartMs);
     if (this.sliceMessages < SLICE_MESSAGES && tookMs < SLICE_MS) return;
     // A step that waits for its handlers also runs out of time, but with few messages.
     if (backlog >= SATURATED_MESSAGES && this.sliceMessages >= SATURATED_SLICE_MESSAGES)
       this.pressure.saturatedAtMs = nowMs;
-    this.yielding = true;
-    this.clock.soon(() => {
-      this.yielding = false;
-      this.sliceMessages = 0;
-      this.wake();
-    });
+    this.endSlice();
   }
 
   /** Whether uncommitted work should wait for more. If so, `wake` is called when that is worth asking again. */
@@ -79,4 +111,21 @@ export class Pace {
     this.cancelReview?.();
     this.cancelReview = this.lingeringSinceMs = undefined;
   }
+
+  private endSlice(): void {
+    if (this.yielding) return;
+    this.yielding = true;
+    this.clock.soon(this.resume);
+  }
+
+  private readonly resume = (): void => {
+    if (this.restMs > 0 && this.pressure.heldUpCommits.size > 0) {
+      this.restMs -= REST_STEP_MS;
+      this.clock.after(REST_STEP_MS, this.resume);
+      return;
+    }
+    this.yielding = false;
+    this.sliceMessages = this.restMs = 0;
+    this.wake();
+  };
 }

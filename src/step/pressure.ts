@@ -8,6 +8,9 @@ export class Pressure {
   edition = 0;
   /** When a step of this thread last had more work than time. */
   saturatedAtMs = -Infinity;
+  /** The commits in flight on this thread, and those of them that a blocking handler has held up. */
+  readonly commits = new Set<object>();
+  readonly heldUpCommits = new Set<object>();
   private readonly waiting = new Set<() => void>();
 
   update(pending: ReadonlyMap<string, readonly number[]>): void {

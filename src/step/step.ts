@@ -152,11 +152,13 @@ export class Step implements StageHost {
     this.gate?.stop();
     this.watch?.stop();
     this.pace.stopLingering();
+    this.pace.commitEnded();
     for (const stage of this.stages) stage.operator.stop();
   }
 
   committed(cut: Cut): void {
     this.committing = false;
+    this.pace.commitEnded();
     this.figures = cut.figures;
     cut.committed();
     this.watch?.committed(cut.noteOnly !== true);
@@ -218,6 +220,7 @@ export class Step implements StageHost {
   private pump(first: (() => void) | undefined): void {
     if (this.stopped) return;
     this.pumping = true;
+    this.pace.beginWork();
     try {
       this.haltingOnFailure(first);
       do {
@@ -255,6 +258,7 @@ export class Step implements StageHost {
       }
       for (const stage of this.chained) stage.operator.work();
     } while (this.changes !== before && this.mayFeed() && this.input.backlog > 0);
+    this.pace.checkBlocking();
     this.gate?.charge();
     // Finishing a chained message may have made room for the stages before it.
     if (this.chained.length > 0 && this.changes !== before && this.head.inFlight > 0) this.woken = true;
@@ -271,7 +275,7 @@ export class Step implements StageHost {
   private feed(): void {
     const { head, input, gate } = this;
     const { haltAt } = this.options;
-    while (this.mayFeed()) {
+    for (let first = true; this.mayFeed(); first = false) {
       if (haltAt !== undefined && head.counts.read + head.inFlight >= haltAt.ordinal) {
         this.stopping = { error: haltAt, abandon: false };
         return;
@@ -281,6 +285,8 @@ export class Step implements StageHost {
       const message = input.next();
       if (message === undefined) return;
       head.accept(message);
+      // One message shows a slow handler, where several more could take minutes.
+      if (first) this.pace.checkBlocking();
       if (!this.pace.fed()) continue;
       this.overweight = this.sizeBytes >= MAX_UNCOMMITTED_BYTES;
       this.pace.checkSlice(input.backlog);
@@ -372,7 +378,7 @@ export class Step implements StageHost {
     if (toAll) this.announced = announcements;
     else this.hooks.publishDue();
     this.committedChanges = this.changes;
-    this.pace.stopLingering();
+    this.pace.commitBegan();
     this.moved = this.publishing = this.overweight = false;
     this.committing = this.woken = true;
     this.hooks.commit({ ...cut, noteOnly });
