@@ -39,10 +39,15 @@ export function call(port, path, { body, method = body === undefined ? 'GET' : '
 }
 
 export function ready(node, port) {
-  return until(`port ${port} is ready`, async () => {
-    if (node.exitCode !== null) throw new Error(`the node has exited ${node.exitCode}: ${node.log}`);
-    return (await call(port, '/readyz')).status === 204;
-  });
+  const isReady = until(
+    `port ${port} is ready`,
+    async () => {
+      if (node.exitCode !== null) throw new Error(`the node has exited ${node.exitCode}: ${node.log}`);
+      return (await call(port, '/readyz')).status === 204;
+    },
+    110_000,
+  );
+  return isReady.catch((error) => Promise.reject(new Error(`${error.message}\n${node.log}`)));
 }
 
 /** Runs `work(0)` … `work(count - 1)`, this many at once. */
