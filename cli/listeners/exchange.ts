@@ -64,7 +64,7 @@ export class Exchange {
         } catch (error) {
           request.off('data', take);
           pieces.length = 0;
-          reject(error as Error);
+          reject(error);
         }
       };
       request.on('data', take);

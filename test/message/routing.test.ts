@@ -8,7 +8,7 @@ const target = (partitions, order = 'partition', role = 'map') => ({ partitions,
 describe('key routing', () => {
   it("puts a key where Kafka's Java producer does, however the key was made", function () {
     const vectors = sharedVectors(this, 'murmur2');
-    expect(vectors).to.not.be.empty;
+    expect(vectors).to.have.length.above(0);
     for (const { key, partitions, partition } of vectors) {
       const bytes = Buffer.from(` ${key}`);
       for (const keys of [Keys.of([key]), Keys.of(key.split(':')), Keys.fromBytes(bytes, 1, bytes.length)]) {
