@@ -10,6 +10,7 @@ import { Contest, JOBS } from './kafka.js';
 import { figure } from './measure.js';
 import { benchIdle, benchStalledSink } from './rest.js';
 import { benchServing } from './serving.js';
+import { benchServing } from './serving.js';
 import { benchSidecar } from './sidecar.js';
 
 /** As many as flew from New York in the first quarter of 2013. */
@@ -42,6 +43,10 @@ const sections: Record<string, () => Promise<void>> = {
   async serving() {
     await benchServing();
     await benchServing({ brokers: await brokers(), requests: 50_000 });
+  },
+  async serving() {
+    await benchServing();
+    await benchServing({ brokers: await brokers(), requests: 20_000 });
   },
   async rest() {
     await benchStalledSink(options, flights);

@@ -9,12 +9,13 @@ import { needTool } from './support/tools.js';
 
 const run = promisify(execFile);
 const read = (...path) => readFileSync(join(root, ...path), 'utf8');
-const blocks = (page, kind) => [...page.matchAll(new RegExp(`^\`\`\`${kind}\\n(.*?)\\n\`\`\`$`, 'gms'))].map((match) => match[1]);
+const blocks = (page, kind) =>
+  [...page.matchAll(new RegExp(`^\`\`\`${kind}\\n(.*?)\\n\`\`\`$`, 'gms'))].map((match) => match[1]);
 
 describe('the manual', function () {
   this.timeout(300_000);
 
-  it("has a tutorial whose commands print what it says", async () => {
+  it('has a tutorial whose commands print what it says', async () => {
     const page = read('docs/tutorial.md');
     const [cwd, bin] = [scratchFolder(), scratchFolder()];
     symlinkSync(program, join(bin, 'millrace'));
@@ -32,7 +33,12 @@ describe('the manual', function () {
 
   it('links only to files and headings that exist', () => {
     const anchors = (path) =>
-      [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+      [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
     const broken = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
       .filter((page) => page.endsWith('.md'))
       .flatMap((page) => [...read(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)].map(([, link]) => ({ page, link })))
@@ -50,10 +56,18 @@ describe('the manual', function () {
     const [port, securePort] = [await freePort(), await freePort()];
     const cwd = scratchFolder();
     cpSync(join(root, 'config/serving'), cwd, { recursive: true });
-    writeFileSync(join(cwd, 'topology.yaml'), read('config/serving/topology.yaml').replace('http: 8080', `{ http: ${port}, https: ${securePort} }`));
+    writeFileSync(
+      join(cwd, 'topology.yaml'),
+      read('config/serving/topology.yaml').replace('http: 8080', `{ http: ${port}, https: ${securePort} }`),
+    );
     const node = millrace(['run', 'topology.yaml', '--admin', 'off'], { cwd });
     try {
-      await until('it is ready', () => fetch(`http://127.0.0.1:${port}/readyz`).then(({ ok }) => ok, () => false));
+      await until('it is ready', () =>
+        fetch(`http://127.0.0.1:${port}/readyz`).then(
+          ({ ok }) => ok,
+          () => false,
+        ),
+      );
       const lines = blocks(read('docs/serving.md'), 'sh')[1].replaceAll(':8080', `:${port}`);
       const { stdout } = await run('bash', ['-ec', lines], { env: { PATH: process.env.PATH } });
       expect(stdout).to.contain('mill 4\nrace 4').and.contain('"id":"first"').and.contain('data: by 2');
@@ -73,8 +87,18 @@ describe('the manual', function () {
     it(`has an example ${name} that runs`, async () => {
       const cwd = scratchFolder();
       cpSync(join(root, 'config', name), cwd, { recursive: true, filter: (path) => !path.endsWith('/out') });
-      await run(process.execPath, [program, 'run', readdirSync(cwd).find((it) => it.startsWith('topology.')), '--admin', 'off'], { cwd });
-      expect(readFileSync(join(cwd, 'out', file), 'utf8').trimEnd().split('\n')).to.have.length(count).and.include(line);
+      await run(
+        process.execPath,
+        [program, 'run', readdirSync(cwd).find((it) => it.startsWith('topology.')), '--admin', 'off'],
+        { cwd },
+      );
+      expect(
+        readFileSync(join(cwd, 'out', file), 'utf8')
+          .trimEnd()
+          .split('\n'),
+      )
+        .to.have.length(count)
+        .and.include(line);
     });
   }
 });

@@ -23,11 +23,11 @@ warn() {
 }
 
 missing_packages() {
-  has java || echo default-jre-headless
+  has javac || echo default-jdk-headless
   has mvn || cmp -s "$scripts/kafka-pom.xml" "$tools/kafka/pom.xml" || echo maven
   has ps || echo procps
   local name
-  for name in openssl kcat redis-server nats-server chromium; do has $name || echo $name; done
+  for name in curl openssl kcat redis-server nats-server chromium; do has $name || echo $name; done
   # Newer releases of Debian have it in a package of its own.
   has promtool || if apt-cache show promtool 2>/dev/null | grep -q '^Package'; then echo promtool; else echo prometheus; fi
   "$python" -c 'import ensurepip' 2>/dev/null || echo python3-venv

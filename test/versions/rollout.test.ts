@@ -189,8 +189,9 @@ describe('a running cluster', function () {
     );
     expect((await cluster.outcome()).kind).to.equal('rolledBack');
     await cluster.expectAllInOrder();
-    expect(cluster.rows('side')).to.have.length(cluster.rows().filter((row) => row.version === 2).length).and.not.be
-      .empty;
+    expect(cluster.rows('side'))
+      .to.have.length(cluster.rows().filter((row) => row.version === 2).length)
+      .and.to.have.length.above(0);
   });
 
   it('gives up a removal whose buffer does not drain, and loses nothing', async () => {
