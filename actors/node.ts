@@ -1,4 +1,4 @@
-import { sleep, type Clock } from '../src/clock.js';
+import { within, type Clock } from '../src/clock.js';
 import { currentPlan, type Direction } from '../src/cluster/direction.js';
 import { placedVertices } from '../src/cluster/duties.js';
 import { GossipChannel } from '../src/cluster/gossip.js';
@@ -19,6 +19,7 @@ import { ClusterView } from '../src/cluster/view.js';
 import { asError, messageOf } from '../src/errors.js';
 import type { Coordinator, Membership, PartitionId, Placement } from '../src/isb/port.js';
 import type { Json } from '../src/json.js';
+import { Listeners } from '../src/listeners.js';
 import type { Logger } from '../src/log.js';
 import { sideInputStatuses } from '../src/side-input/status.js';
 import { headOf, vertexNamed } from '../src/step/wiring.js';
@@ -95,8 +96,8 @@ class Node implements RunningNode {
   private readonly watcher: Actor<WatcherMail>;
   private readonly gossip: GossipChannel;
   private readonly questions: Questions;
-  private readonly viewListeners = new Set<() => void>();
-  private readonly directionListeners = new Set<() => void>();
+  private readonly viewListeners = new Listeners<void>();
+  private readonly directionListeners = new Listeners<void>();
   private readonly serviceStops: (() => Promise<void> | void)[] = [];
   private readonly unsubscribe: () => void;
   private joining: Promise<Membership> | undefined;
@@ -195,7 +196,7 @@ class Node implements RunningNode {
         () => {},
       );
     this.placed = placed;
-    for (const listener of this.directionListeners) listener();
+    this.directionListeners.tell();
   }
 
   setSideInput(name: string, value: Buffer): void {
@@ -207,13 +208,11 @@ class Node implements RunningNode {
   }
 
   onView(listener: () => void): () => void {
-    this.viewListeners.add(listener);
-    return () => this.viewListeners.delete(listener);
+    return this.viewListeners.add(listener);
   }
 
   onDirection(listener: () => void): () => void {
-    this.directionListeners.add(listener);
-    return () => this.directionListeners.delete(listener);
+    return this.directionListeners.add(listener);
   }
 
   stop(): void {
@@ -256,7 +255,7 @@ class Node implements RunningNode {
         admin: () => this.admin,
         onPending: (pending) => {
           this.placement.actor.tellLatest({ kind: 'pending', pending });
-          for (const listener of this.viewListeners) listener();
+          this.viewListeners.tell();
         },
         onOver: (problems) =>
           this.actors.tellLatest({
@@ -275,20 +274,18 @@ class Node implements RunningNode {
   }
 
   private async shutDown(): Promise<void> {
-    for (const stop of this.serviceStops) await this.within(FAREWELL_MS, async () => stop());
+    for (const stop of this.serviceStops) await this.farewell(async () => stop());
     await this.placement.actor.request((done) => ({ kind: 'stop', graceMs: STOP_GRACE_MS, done }));
-    await this.within(FAREWELL_MS, () => this.watcher.request((done) => ({ kind: 'stop', done })));
-    await this.within(FAREWELL_MS, async () => (await this.joining)?.leave());
+    await this.farewell(() => this.watcher.request((done) => ({ kind: 'stop', done })));
+    await this.farewell(async () => (await this.joining)?.leave());
     this.unsubscribe();
     this.gossip.close();
     this.questions.keepOnly([]);
     this.actors.stop();
   }
 
-  private async within(limitMs: number, action: () => Promise<void>): Promise<void> {
-    const over = new AbortController();
+  private async farewell(action: () => Promise<void>): Promise<void> {
     const done = action().catch((error) => this.log.debug(`While stopping: ${messageOf(error)}`));
-    await Promise.race([done, sleep(this.clock, limitMs, over.signal)]);
-    over.abort();
+    await within(this.clock, FAREWELL_MS, done);
   }
 }

@@ -1,4 +1,4 @@
-import type { Cancel } from '../src/clock.js';
+import { within, type Cancel } from '../src/clock.js';
 import type { PartitionReport, Question } from '../src/cluster/protocol.js';
 import { asError } from '../src/errors.js';
 import type { Json } from '../src/json.js';
@@ -121,10 +121,7 @@ class Partition implements Behaviour<PartitionMail> {
     const { options, opened } = this;
     if (opened !== undefined) options.report(reportsOf(opened.step, options.topologyVersion));
     this.dispose();
-    let cancel: Cancel;
-    const tooLong = new Promise<void>((resolve) => (cancel = options.surroundings.clock.after(CLOSING_MS, resolve)));
-    void Promise.race([this.close(error), tooLong]).then(() => {
-      cancel();
+    void within(options.surroundings.clock, CLOSING_MS, this.close(error)).then(() => {
       this.self.stop();
       options.onEnd(error);
     });

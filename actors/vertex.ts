@@ -2,6 +2,7 @@ import type { Cancel } from '../src/clock.js';
 import type { Duty, PartitionDuty, PartitionPhase, PartitionReport } from '../src/cluster/protocol.js';
 import { FencedError, HaltError, UsageError } from '../src/errors.js';
 import type { PartitionId } from '../src/isb/port.js';
+import { doubledMs } from '../src/numbers.js';
 import { MessageHalt, type Failure } from '../src/step/failure.js';
 import { SharedPools, sharesReplicas } from '../src/step/shared-pools.js';
 import type { Surroundings } from '../src/step/surroundings.js';
@@ -210,7 +211,7 @@ class Supervisor implements Behaviour<VertexMail> {
       log.error({ vertex, partition, err: error.cause }, error.message);
       return this.enter(slot, 'halted', error.message);
     }
-    const backoffMs = Math.min(LONGEST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** slot.failures++);
+    const backoffMs = doubledMs(FIRST_BACKOFF_MS, slot.failures++, LONGEST_BACKOFF_MS);
     log.warn({ vertex, partition, backoffMs }, `The partition starts again from its checkpoint: ${error.message}`);
     log.debug({ vertex, partition, err: error }, 'The cause');
     slot.cancelBackoff = clock.after(backoffMs, () => {

@@ -4,6 +4,7 @@ import { UsageError } from '../src/errors.js';
 import type { StateAnswer } from '../src/inspect/state.js';
 import type { TailedMessage, TailEvent } from '../src/inspect/tail.js';
 import { jsonLines } from '../src/inspect/json-lines.js';
+import { unicodeEscape } from '../src/text.js';
 import { askAdmin, callAdmin } from './admin/client.js';
 
 const SKIP_NOTE_DELAY_MS = 1000;
@@ -99,6 +100,5 @@ function note(text: string): void {
 
 /** Escapes all that could steer a terminal, break the line or turn it round. JSON keeps its meaning. */
 function inert(text: string): string {
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, escape);
+  return text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, unicodeEscape);
 }

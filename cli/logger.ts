@@ -2,6 +2,7 @@ import { isatty } from 'node:tty';
 import { destination, pino, stdSerializers } from 'pino';
 import type { Logger } from '../src/log.js';
 import type { LogLevel } from '../src/settings.js';
+import { unicodeEscape } from '../src/text.js';
 
 const STDERR = 2;
 /** Takes the progress line away, so that a log line does not run into it. */
@@ -26,7 +27,5 @@ export async function createLogger(level: LogLevel): Promise<Logger> {
 
 /** Users' text must not steer the terminal, or pass for a line of ours. */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (control) =>
-    control === '\n' ? '\n    ' : `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return text.replace(/\p{Cc}/gu, (control) => (control === '\n' ? '\n    ' : unicodeEscape(control)));
 }

@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { UsageError } from '../src/errors.js';
-import type { NodeSettings } from '../src/settings.js';
+import { ADMIN_PORT, type NodeSettings } from '../src/settings.js';
 import { typed, type Variables } from '../src/topology/document/expand.js';
 import { interpret } from '../src/topology/document/interpret.js';
 import type { Place } from '../src/topology/document/place.js';
@@ -39,7 +39,6 @@ const VARIABLES = [
 ] as const;
 const TOKEN_VARIABLE = 'MILLRACE_ADMIN_TOKEN';
 const LOOPBACK = '127.0.0.1';
-const ADMIN_PORT = 7420;
 
 export function resolveSettings(flags: SettingFlags, variables: Variables, pipelineName: string): NodeSettings {
   const file = flags.config ?? variables.MILLRACE_CONFIG;

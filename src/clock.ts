@@ -34,6 +34,14 @@ export function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Prom
   });
 }
 
+/** The promise's value, or undefined if it takes too long. */
+export function within<Value>(clock: Clock, timeoutMs: number, promise: Promise<Value>): Promise<Value | undefined> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(timeoutMs, () => resolve(undefined));
+    promise.then(resolve, reject).finally(cancel);
+  });
+}
+
 export function every(clock: Clock, periodMs: number, action: () => void): Cancel {
   const tick = (): void => {
     cancel = clock.after(periodMs, tick);

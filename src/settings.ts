@@ -1,6 +1,8 @@
 import type { KafkaAccess } from './topology/plan-ends.js';
 import type { SecretRef } from './topology/plan.js';
 
+export const ADMIN_PORT = 7420;
+
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error' | 'silent';
 
 /** How one node runs, as opposed to what it runs. Plain data with absolute paths, so that it can cross threads. */

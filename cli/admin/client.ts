@@ -1,12 +1,13 @@
 import { Option } from 'commander';
 import { messageOf, UsageError } from '../../src/errors.js';
+import { ADMIN_PORT } from '../../src/settings.js';
 
 const ANSWER_TIMEOUT_MS = 30_000;
 
 export function adminOption(): Option {
   return new Option('--admin <host:port>', 'the admin address of any running node')
     .env('MILLRACE_ADMIN')
-    .default('127.0.0.1:7420');
+    .default(`127.0.0.1:${ADMIN_PORT}`);
 }
 
 /** Calls a route under /api/v1/, with a POST if there is a body. What the node refuses as wrong is a `UsageError`. */

@@ -7,6 +7,7 @@ import { beginRun } from '../../src/cluster/run-number.js';
 import { UsageError } from '../../src/errors.js';
 import type { Json } from '../../src/json.js';
 import type { ReplayPoint } from '../../src/sources/replay.js';
+import { LATEST_TIME_MS } from '../../src/time/calendar.js';
 import { isRecord } from '../../src/topology/document/expand.js';
 import { applyVersion, progressOf, type Proposal } from '../../src/versions/apply.js';
 import { withPause, type Course, type Outcome } from '../../src/versions/course.js';
@@ -16,7 +17,6 @@ import type { Submission } from '../../src/versions/version.js';
 import type { Versions } from '../../src/versions/versions.js';
 
 const REPORT_PERIOD_MS = 1000;
-const LATEST_TIME_MS = 8.64e15;
 
 /** A rollout is reported as JSON Lines. */
 export type RolloutNews =

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { ADMIN_PORT } from '../../src/settings.js';
 import { withStorageOptions } from '../node-options.js';
 import type { SettingFlags } from '../settings.js';
 
@@ -9,7 +10,7 @@ export function register(program: Command): void {
     .option('--node-id <id>', "this node's name in its cluster")
     .option(
       '--admin <host:port|off>',
-      'the admin API and dashboard (default: loopback, port 7420 or the next free one)',
+      `the admin API and dashboard (default: loopback, port ${ADMIN_PORT} or the next free one)`,
     )
     .option('--threads <n>', 'threads for partitions (default: the cores available)')
     .option('--to-end', 'take the present end of every source as its end')

@@ -1,4 +1,5 @@
 /** The answer of `status`. Its fields are part of the public interface. */
+import { sum } from '../numbers.js';
 import type { SideInputStatus } from '../side-input/status.js';
 import { noCounts, type Counts } from '../step/checkpoint.js';
 import { bufferLimit } from '../step/wiring.js';
@@ -119,10 +120,6 @@ function vertexStatus(plan: Plan, vertex: VertexPlan, view: ClusterView, run: nu
     ),
     partitions,
   };
-}
-
-function sum(counts: readonly number[]): number {
-  return counts.reduce((total, count) => total + count, 0);
 }
 
 /** Sums counts of the same name. */

@@ -6,7 +6,7 @@ import { spend, spendOnScan } from './limits.js';
 // surrogate, STRAY_BASE + byte, which valid text never holds.
 const STRAY_BASE = 0xdc00;
 const STRAY = /([\udc80-\udcff])/u;
-const BEYOND_ASCII = /[\u0080-\uffff]/;
+export const BEYOND_ASCII = /[\u0080-\uffff]/;
 const CHARACTER_OR_STRAY = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 
 export function toBytes(text: string): Buffer {

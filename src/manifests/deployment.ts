@@ -1,6 +1,5 @@
 import type { Plan } from '../topology/plan.js';
 
-export const ADMIN_PORT = 7420;
 /** Longer than a node takes to commit and hand over, even if a handler blocks its thread. */
 export const STOP_LIMIT_SECONDS = 45;
 

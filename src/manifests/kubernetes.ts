@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import type { Family } from '../metrics/families.js';
-import { ADMIN_PORT, listenerPorts, STOP_LIMIT_SECONDS, type Deployment } from './deployment.js';
+import { ADMIN_PORT } from '../settings.js';
+import { listenerPorts, STOP_LIMIT_SECONDS, type Deployment } from './deployment.js';
 
 const STAND_IN_BROKERS = ['kafka:9092'];
 const PENDING_PER_NODE = '50000';

@@ -1,8 +1,9 @@
 /** Starting points for running a topology in a container, on Kubernetes and under systemd. */
 import { basename } from 'node:path';
+import { ADMIN_PORT } from '../settings.js';
 import { codeOf, endsByItself } from '../step/wiring.js';
 import type { VertexPlan } from '../topology/plan.js';
-import { ADMIN_PORT, listenerPorts, STOP_LIMIT_SECONDS, type Deployment } from './deployment.js';
+import { listenerPorts, STOP_LIMIT_SECONDS, type Deployment } from './deployment.js';
 import { hpa, keda, statefulSet, vpa } from './kubernetes.js';
 
 /** By file name. */

@@ -1,8 +1,9 @@
 /** How many replicas a group should have. */
+import { sum } from '../numbers.js';
 import { bufferLimit } from '../step/wiring.js';
 import type { ScalePlan, VertexPlan } from '../topology/plan.js';
 import { clamp, type Bounds } from './group.js';
-import { sum, type Load, type PartitionLoad } from './history.js';
+import type { Load, PartitionLoad } from './history.js';
 
 /** A measured rate falls a little short of the limit that holds it. */
 const AT_RATE_LIMIT = 0.95;

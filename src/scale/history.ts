@@ -1,4 +1,5 @@
 /** The recent load of one step. */
+import { sum } from '../numbers.js';
 
 const LONGEST_LOOKBACK_MS = 600_000;
 /** The longest period over which pending counts are averaged for metrics. */
@@ -48,10 +49,6 @@ interface Sample extends Reading {
   readonly spanMs: number;
   readonly done: readonly number[];
   readonly saturated: boolean;
-}
-
-export function sum(counts: readonly number[]): number {
-  return counts.reduce((total, count) => total + count, 0);
 }
 
 export class LoadHistory {

@@ -1,11 +1,12 @@
 /** What heartbeats say of a step, in the autoscaler's terms. */
 import { currentPlan, type Direction } from '../cluster/direction.js';
 import type { ClusterView } from '../cluster/view.js';
+import { sum } from '../numbers.js';
 import { bufferLimit, hasReplicas, stepVertices, vertexNamed } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
 import type { Situation } from './decide.js';
 import type { ScaleGroup } from './group.js';
-import { sum, type Reading } from './history.js';
+import type { Reading } from './history.js';
 
 /** The share of its limit from which a buffer counts as pushing back. */
 const PRESSURE_SHARE = 0.9;

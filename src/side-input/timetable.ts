@@ -1,6 +1,7 @@
 /** When a side input runs. All of it follows from the stored record of its last run, so any node can take over. */
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
+import { doubledMs } from '../numbers.js';
 import { nextFire } from '../time/schedule.js';
 import type { SideInputPlan } from '../topology/plan.js';
 
@@ -38,7 +39,7 @@ export function dueMs({ schedule, timezone }: SideInputPlan, last: LastRun | und
   if (last === undefined) return -Infinity;
   const fireMs = nextFire(schedule, timezone, last.scheduledMs);
   if (last.succeededMs !== null) return fireMs;
-  return Math.min(fireMs, last.finishedMs + Math.min(LONGEST_RETRY_MS, FIRST_RETRY_MS * 2 ** (last.failures - 1)));
+  return Math.min(fireMs, last.finishedMs + doubledMs(FIRST_RETRY_MS, last.failures - 1, LONGEST_RETRY_MS));
 }
 
 /** The time on the schedule that a run which begins now stands for. One run makes up for all that were missed. */

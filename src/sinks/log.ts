@@ -1,4 +1,5 @@
 import type { Envelope } from '../message/envelope.js';
+import { unicodeEscape } from '../text.js';
 import type { Sink, SinkContext } from './port.js';
 
 /** What could start a new log line or steer a terminal. */
@@ -14,8 +15,5 @@ function lineOf(message: Envelope): string {
   const line =
     `Payload - ${message.text()} Keys - ${message.keys.join(',')} EventTime - ${message.eventTime} ` +
     `Headers - ${headers.join('')} ID - ${message.id}`;
-  return line.replace(
-    CONTROL_CHARACTERS,
-    (character) => SHORT_ESCAPES[character] ?? `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return line.replace(CONTROL_CHARACTERS, (character) => SHORT_ESCAPES[character] ?? unicodeEscape(character));
 }

@@ -3,6 +3,8 @@ export const MONTHS = 'January February March April May June July August Septemb
 );
 export const WEEKDAYS = 'Sunday Monday Tuesday Wednesday Thursday Friday Saturday'.split(' ');
 export const DAY_MS = 86_400_000;
+/** The range of a JavaScript date. */
+export const LATEST_TIME_MS = 8.64e15;
 
 const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const FOUR_CENTURIES_MS = 146_097 * DAY_MS;

@@ -5,7 +5,10 @@ import type { Plan, VertexPlan } from './plan.js';
 type Complain = (vertex: VertexPlan, message: string) => void;
 
 /** The vertex at the head of the step that runs `vertex`. */
-export function stepHead(vertices: readonly VertexPlan[], vertex: VertexPlan): VertexPlan {
+export function stepHead<Vertex extends Pick<VertexPlan, 'name' | 'chainedTo'>>(
+  vertices: readonly Vertex[],
+  vertex: Vertex,
+): Vertex {
   const sender = vertices.find(({ name }) => name === vertex.chainedTo);
   return sender ? stepHead(vertices, sender) : vertex;
 }

@@ -5,6 +5,7 @@ import { keyOf } from '../cluster/protocol.js';
 import { sizedBy } from '../cluster/splits.js';
 import type { ClusterView } from '../cluster/view.js';
 import { messageOf, UsageError } from '../errors.js';
+import { sum } from '../numbers.js';
 import { heads } from '../step/wiring.js';
 import type { Plan } from '../topology/plan.js';
 import { entryOf, nextNumber, withEntry, type Course, type Rollout } from './course.js';
@@ -154,7 +155,7 @@ export function progressOf({ stage, atOnce, failure, steps, step, moved, drain }
   const prefix = failure === undefined ? '' : 'Rolling back. ';
   if (stage === 'drain') {
     const pending = withUpstream(plan, drain).map(({ name }) => holdingsOf(plan, cluster.view, name).pending);
-    return `${prefix}Draining: ${pending.reduce((sum, count) => sum + count, 0)} message(s) wait.`;
+    return `${prefix}Draining: ${sum(pending)} message(s) wait.`;
   }
   if (stage === 'stop') return `${prefix}Stopping all partitions.`;
   if (atOnce) return `${prefix}Starting all partitions.`;

@@ -1,11 +1,10 @@
 /** Reads from heartbeats what a running pipeline holds. */
 import type { ClusterView } from '../cluster/view.js';
+import { sum } from '../numbers.js';
 import { vertexNamed } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
 import { Shape } from '../topology/shape.js';
 import type { Holdings } from './rules.js';
-
-const sum = (counts: readonly number[]): number => counts.reduce((total, count) => total + count, 0);
 
 export function holdingsOf(plan: Plan, view: ClusterView, name: string): Holdings {
   const vertex = vertexNamed(plan, name);

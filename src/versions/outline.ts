@@ -64,10 +64,10 @@ function byRole(vertex: VertexPlan): Partial<VertexOutline> & { type: string } {
   }
   if (vertex.role !== 'reduce') return { type: vertex.role };
   const { window, keyed, allowedLatenessMs } = vertex;
-  return { type: 'reduce', window, keyed, allowedLatenessMs, reducer: reducerOf(vertex) };
+  return { type: 'reduce', window, keyed, allowedLatenessMs, reducer: reducerKindOf(vertex) };
 }
 
-function reducerOf({ code }: ReduceVertex): string {
+function reducerKindOf({ code }: ReduceVertex): string {
   if (code.kind === 'builtin') return `the built-in ${code.name}`;
   if (code.kind === 'container') return 'a container';
   return code.isolation === 'inline' ? 'an inline handler' : 'an isolated handler';

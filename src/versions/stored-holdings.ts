@@ -1,12 +1,12 @@
 /** Reads from checkpoints what a pipeline holds. That claims partitions, so no node may be running them. */
 import type { Splits } from '../cluster/splits.js';
 import type { Buffers } from '../isb/port.js';
+import { sum } from '../numbers.js';
 import { decodeCheckpoint, type Checkpoint } from '../step/checkpoint.js';
+import { stepHead } from '../topology/partitions.js';
 import { TABLES, type AgendaTotals } from '../window/ledger.js';
 import { outlined, type Outline, type VertexOutline } from './outline.js';
 import type { Holdings } from './rules.js';
-
-const sum = (counts: readonly number[]): number => counts.reduce((total, count) => total + count, 0);
 
 export class StoredHoldings {
   private readonly checkpoints = new Map<string, Checkpoint[]>();
@@ -30,12 +30,14 @@ export class StoredHoldings {
   }
 
   private async checkpointsOf(name: string): Promise<Checkpoint[]> {
-    if (!this.checkpoints.has(name)) await this.readStep(this.headOf(outlined(this.outline, name)!));
+    if (!this.checkpoints.has(name))
+      await this.readStep(stepHead(this.outline.vertices, outlined(this.outline, name)!));
     return this.checkpoints.get(name)!;
   }
 
   private async readStep(head: VertexOutline): Promise<void> {
-    const members = this.outline.vertices.filter((vertex) => this.headOf(vertex) === head).map(({ name }) => name);
+    const { vertices } = this.outline;
+    const members = vertices.filter((vertex) => stepHead(vertices, vertex) === head).map(({ name }) => name);
     const chained = members.filter((name) => name !== head.name);
     for (const name of members) this.checkpoints.set(name, []);
     for (let partition = 0; partition < (this.splits.get(head.name)?.length ?? head.partitions); partition++) {
@@ -49,10 +51,6 @@ export class StoredHoldings {
         await claim.release();
       }
     }
-  }
-
-  private headOf(vertex: VertexOutline): VertexOutline {
-    return vertex.chainedTo === undefined ? vertex : this.headOf(outlined(this.outline, vertex.chainedTo)!);
   }
 }
 

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { systemClock } from '../../src/clock.js';
 import { BadMessageError, HaltError, ReplicaLostError } from '../../src/errors.js';
 import { startReducer, startReplica } from '../../src/handlers/isolated/replicas.js';
-import { Listeners } from '../../src/isb/embedded/listeners.js';
+import { Listeners } from '../../src/listeners.js';
 import { Envelope } from '../../src/message/envelope.js';
 import { rejection } from '../isb/contract.js';
 import { silentLog, until } from '../support/basics.js';

@@ -1,3 +1,4 @@
+import { BEYOND_ASCII } from '../bytes.js';
 import { type Definition, fixed, type Library, TEXT } from '../functions.js';
 
 /** Go maps each character to one other, whatever stands beside it: ß stays, and Σ is σ at the end of a word too. */
@@ -10,7 +11,6 @@ function lowerOf(character: string): string {
   return String.fromCodePoint(character.toLowerCase().codePointAt(0)!);
 }
 
-const BEYOND_ASCII = /[\u0080-\uffff]/;
 const upper = (text: string): string =>
   BEYOND_ASCII.test(text) ? Array.from(text, upperOf).join('') : text.toUpperCase();
 const lower = (text: string): string =>

@@ -8,9 +8,8 @@ import { ANY, fixed, forgiving, type Library, TEXT } from '../functions.js';
 import { spend } from '../limits.js';
 import type { Scope } from '../scope.js';
 import { decimalInt, describe, integerOf, SizedInt, type Value } from '../values.js';
-import { Time, TIME } from './time-values.js';
+import { SECOND_NS, Time, TIME } from './time-values.js';
 
-const SECOND_NS = 1_000_000_000n;
 const ROUND_UNITS_SECONDS = Object.entries({ y: 31_536_000n, mo: 2_592_000n, d: 86_400n, h: 3600n, m: 60n, s: 1n });
 const HTML_DATE = '2006-01-02';
 const STEPS_PER_PARSE = 300;

@@ -1,4 +1,4 @@
-import { DAY_MS, MONTHS, WEEKDAYS } from '../../time/calendar.js';
+import { DAY_MS, LATEST_TIME_MS, MONTHS, WEEKDAYS } from '../../time/calendar.js';
 import { dayOfYear, formatDuration, formatTime } from '../../time/format.js';
 import type { ReadTime } from '../../time/layout.js';
 import { ExpressionError } from '../error.js';
@@ -6,9 +6,9 @@ import { type Definition, fixed, INT, type Library, type Parameter, TEXT } from 
 import { spend } from '../limits.js';
 import { int64, integerOf, Opaque, SizedInt, type Value } from '../values.js';
 
-const SECOND_NS = 1_000_000_000n;
-/** The range of a JavaScript date, less room for a zone's offset and the start of the year. */
-const LATEST_MS = 8.64e15 - 400 * DAY_MS;
+export const SECOND_NS = 1_000_000_000n;
+/** Leaves room for a zone's offset and the start of the year. */
+const LATEST_MS = LATEST_TIME_MS - 400 * DAY_MS;
 const ZERO_TIME_MS = -62_135_596_800_000;
 
 export const TIME: Parameter<Time> = {

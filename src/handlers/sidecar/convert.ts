@@ -1,11 +1,11 @@
 /** Between our messages and the protocols'. */
 import { BadMessageError } from '../../errors.js';
 import { type Envelope, NO_HEADERS, NO_TIME, type Headers } from '../../message/envelope.js';
+import { DROP_TAG } from '../../message/routing.js';
 import type { ReplicaOutput } from '../replica.js';
 import { type Bytes, type Int64, MAX_WIRE_BYTES, type Result, type Time } from './wire.js';
 
 /** The texts hold no backslash, though they look as if they stood for one. */
-export const DROP_TAG = 'U+005C__DROP__';
 const NACK_TAG = 'U+005C__NACK__';
 const FAIL_TAG = 'U+005C__FAIL__';
 

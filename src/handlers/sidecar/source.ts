@@ -1,4 +1,4 @@
-import { sleep } from '../../clock.js';
+import { sleep, within } from '../../clock.js';
 import { HaltError, messageOf } from '../../errors.js';
 import type { Json } from '../../json.js';
 import { Envelope } from '../../message/envelope.js';
@@ -6,7 +6,6 @@ import { toEnvelope } from '../../message/outputs.js';
 import type { Source, SourceBatch, SourceContext } from '../../sources/port.js';
 import type { ContainerCode } from '../../topology/plan.js';
 import { fromTime, quoted, toBuffer } from './convert.js';
-import { within } from './host/child.js';
 import { KINDS } from './host/kinds.js';
 import type { SidecarEnvironment } from './host/program.js';
 import { Supervisor } from './host/supervisor.js';

@@ -4,12 +4,12 @@ import type { Clock } from '../../clock.js';
 import { labelDataFolder } from '../../data-folder.js';
 import { startWorker } from '../../entry.js';
 import { HaltError, messageOf } from '../../errors.js';
+import { Listeners } from '../../listeners.js';
 import type { Logger } from '../../log.js';
 import { prefixRange } from '../lmdb/keys.js';
 import { diskFullError, isDiskFull } from '../lmdb/store.js';
 import type { Coordinator, Member, Membership, Placement, Registers } from '../port.js';
 import { Link } from './link.js';
-import { Listeners } from './listeners.js';
 import { folderChannel, type Notice } from './protocol.js';
 import { namedKey, TABLE } from './tables.js';
 

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { type Clock, sleep } from '../../clock.js';
 import { HaltError, messageOf } from '../../errors.js';
+import { doubledMs } from '../../numbers.js';
 import type { Address, Dialled } from './internals.js';
 import { LinePool } from './line-pool.js';
 import { Line } from './line.js';
@@ -17,11 +18,12 @@ const MISSING_TOPIC_PATIENCE_MS = 3000;
 const METADATA_TIMEOUT_MS = 4000;
 /** A leader that is cut off from its cluster goes on answering fetches, with nothing. */
 const METADATA_MAX_AGE_MS = 15_000;
+const FIRST_BACKOFF_MS = 5;
 const LONGEST_BACKOFF_MS = 500;
 /** The transaction before normally ends within a few of these tries, 1 ms apart. */
 const QUICK_TRIES = 30;
 
-export const backoffMs = (failures: number): number => Math.min(5 * 2 ** failures, LONGEST_BACKOFF_MS);
+export const backoffMs = (failures: number): number => doubledMs(FIRST_BACKOFF_MS, failures, LONGEST_BACKOFF_MS);
 
 export class MissingTopicError extends HaltError {
   constructor(readonly topic: string) {

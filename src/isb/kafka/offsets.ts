@@ -1,12 +1,11 @@
 /** The small requests about a partition's offsets and a topic's settings. All retry within the cluster's patience. */
 import type { Cluster } from './cluster.js';
 import type { Isolation } from './fetcher.js';
-import { API, type Api, check, CODE, placeOf, type TopicPartition } from './protocol.js';
+import { API, type Api, check, CODE, placeOf, TOPIC_RESOURCE, type TopicPartition } from './protocol.js';
 import { type WireReader, WireWriter } from './wire.js';
 
 const SPECIAL_TIMES = { start: -2, end: -1 };
 const BROKER_TIMEOUT_MS = 5000;
-const TOPIC_RESOURCE = 2;
 
 interface LeaderRequest<T> {
   readonly purpose: string;

@@ -4,6 +4,9 @@ export interface Api {
   readonly version: number;
 }
 
+/** The kind of resource that a request about a topic's settings names. */
+export const TOPIC_RESOURCE = 2;
+
 export const API = {
   produce: { key: 0, version: 7 },
   fetch: { key: 1, version: 11 },

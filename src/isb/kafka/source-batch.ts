@@ -6,12 +6,12 @@ import { Envelope, type Headers } from '../../message/envelope.js';
 import { Keys } from '../../message/keys.js';
 import { MAX_LABEL_LENGTH } from '../../message/outputs.js';
 import type { SourceBatch } from '../../sources/port.js';
+import { LATEST_TIME_MS } from '../../time/calendar.js';
 import { DamagedBatchError, type InBatch, RecordWalker } from './batch-reader.js';
 import { damageError, type Run } from './cursor.js';
 import type { TopicPartition } from './protocol.js';
 
 const TOPIC_HEADER = 'X-NF-Kafka-TopicName';
-const LATEST_TIME_MS = 8.64e15;
 
 /** Makes the messages of one partition. Neighbouring records with equal headers get the same object. */
 export class MessageMaker {

@@ -1,5 +1,5 @@
 import type { Clock } from '../../clock.js';
-import { Listeners } from '../embedded/listeners.js';
+import { Listeners } from '../../listeners.js';
 import type { Buffers, Coordinator, Membership, Registers } from '../port.js';
 import { MemoryBuffers, nextTurn } from './buffers.js';
 import { MemoryGroup } from './group.js';

@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import type { Clock } from '../../../clock.js';
+import { within, type Clock } from '../../../clock.js';
 import { REMOVE_FOLDER_SCRIPT } from './folder.js';
 import type { ProgramOutput } from './output.js';
 import type { Program } from './program.js';
@@ -78,12 +78,4 @@ export class Child {
       // The group is gone already.
     }
   }
-}
-
-/** The promise's value, or undefined if it takes too long. */
-export function within<Value>(clock: Clock, timeoutMs: number, promise: Promise<Value>): Promise<Value | undefined> {
-  return new Promise((resolve, reject) => {
-    const cancel = clock.after(timeoutMs, () => resolve(undefined));
-    promise.then(resolve, reject).finally(cancel);
-  });
 }

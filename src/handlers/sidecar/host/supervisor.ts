@@ -1,5 +1,6 @@
 import { sleep } from '../../../clock.js';
 import { asError, HaltError, ReplicaLostError } from '../../../errors.js';
+import { doubledMs } from '../../../numbers.js';
 import type { ContainerCode } from '../../../topology/plan.js';
 import type { Kind } from './kinds.js';
 import { type Program, resolveProgram, type SidecarEnvironment } from './program.js';
@@ -91,7 +92,7 @@ export class Supervisor<Link> {
       }
       if (signal.aborted) return;
       if (error instanceof HaltError || (!everReady && failures >= FIRST_START_ATTEMPTS)) return this.giveUp(error);
-      const delayMs = Math.min(LONGEST_DELAY_MS, FIRST_DELAY_MS * 2 ** (failures - 1));
+      const delayMs = doubledMs(FIRST_DELAY_MS, failures - 1, LONGEST_DELAY_MS);
       log.warn({ restartInMs: delayMs }, error.message);
       await sleep(clock, delayMs, signal);
     }

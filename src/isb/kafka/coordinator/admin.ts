@@ -4,7 +4,7 @@
  */
 import { UsageError } from '../../../errors.js';
 import type { Cluster } from '../cluster.js';
-import { type Api, BrokerError, check, CODE, isPassing } from '../protocol.js';
+import { type Api, BrokerError, check, CODE, isPassing, TOPIC_RESOURCE } from '../protocol.js';
 import { type WireReader, WireWriter } from '../wire.js';
 
 const METADATA = { key: 3, version: 4 };
@@ -20,7 +20,6 @@ const INVALID_REPLICATION_FACTOR = 38;
 const NOT_CONTROLLER = 41;
 const TOPIC_DELETION_DISABLED = 73;
 
-const TOPIC_RESOURCE = 2;
 const SET_OPERATION = 0;
 /** Below the time that a request is given, so that a slow controller answers before the connection is dropped. */
 const CONTROLLER_TIMEOUT_MS = 8000;

@@ -6,7 +6,7 @@ import type { KafkaClient } from '../client.js';
 import { backoffMs } from '../cluster.js';
 import { Appender, type StoredRecord, tail, type Tail } from '../plain.js';
 import type { TopicPartition } from '../protocol.js';
-import { Listeners } from './listeners.js';
+import { GuardedListeners } from './listeners.js';
 
 /** The key of every record. */
 const FORMAT_VERSION = Buffer.from('1');
@@ -23,7 +23,7 @@ interface Outgoing {
 /** Broadcast over the live topic. What is sent while a request is under way goes together in the next one. */
 export class KafkaBroadcast implements Broadcast {
   private readonly appender: Appender;
-  private readonly listeners: Listeners<Buffer>;
+  private readonly listeners: GuardedListeners<Buffer>;
   private readonly waiting: Outgoing[] = [];
   private readonly closing = new AbortController();
   private waitingBytes = 0;
@@ -37,7 +37,7 @@ export class KafkaBroadcast implements Broadcast {
     private readonly log: LimitedLog,
   ) {
     this.appender = new Appender(client, place);
-    this.listeners = new Listeners(log);
+    this.listeners = new GuardedListeners(log);
     this.tail = tail(client, place, fromOffset, 'uncommitted');
     void this.follow();
   }

@@ -7,7 +7,7 @@ import { backoffMs } from '../cluster.js';
 import { listOffset } from '../offsets.js';
 import { Appender, type StoredRecord, tail, type Tail } from '../plain.js';
 import type { TopicPartition } from '../protocol.js';
-import { Listeners } from './listeners.js';
+import { GuardedListeners } from './listeners.js';
 import { bidKey, RegisterTable, setKey } from './register-table.js';
 
 interface Waiter {
@@ -22,7 +22,7 @@ export class ControlLog {
   private readonly table: RegisterTable;
   private readonly appender: Appender;
   private readonly tail: Tail;
-  private readonly changes: Listeners<string>;
+  private readonly changes: GuardedListeners<string>;
   private readonly waiters = new Set<Waiter>();
   private readonly ending = new AbortController();
   /** The table holds all records before this. */
@@ -37,7 +37,7 @@ export class ControlLog {
     this.table = new RegisterTable(topic);
     this.appender = new Appender(client, this.place);
     this.tail = tail(client, this.place, 0, 'uncommitted');
-    this.changes = new Listeners(log);
+    this.changes = new GuardedListeners(log);
     void this.follow();
   }
 

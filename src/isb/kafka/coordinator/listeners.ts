@@ -1,25 +1,20 @@
 import { messageOf } from '../../../errors.js';
+import { Listeners } from '../../../listeners.js';
 import type { LimitedLog } from '../../../log-limit.js';
 
 /** A listener that throws holds up neither the others nor the reader that feeds them. */
-export class Listeners<T> {
-  private readonly entries = new Set<{ readonly listener: (event: T) => void }>();
-
-  constructor(private readonly log: LimitedLog) {}
-
-  add(listener: (event: T) => void): () => void {
-    const entry = { listener };
-    this.entries.add(entry);
-    return () => void this.entries.delete(entry);
+export class GuardedListeners<Event> extends Listeners<Event> {
+  constructor(private readonly log: LimitedLog) {
+    super();
   }
 
-  tell(event: T): void {
-    for (const { listener } of this.entries) {
+  override add(listener: (event: Event) => void): () => void {
+    return super.add((event) => {
       try {
         listener(event);
       } catch (error) {
         this.log.error({ reason: messageOf(error) }, 'Could not act on news from another node');
       }
-    }
+    });
   }
 }
