@@ -5,7 +5,7 @@ import { asError } from '../src/errors.js';
 /** Every sender bounds its own mail, by credit or by merging, so a mailbox this deep is a bug. */
 const MAILBOX_CAPACITY = 50_000;
 
-export interface Mail {
+interface Mail {
   readonly kind: string;
 }
 

@@ -9,7 +9,7 @@ import { registerOf, REPLICAS_REGISTER, storedCount, type StoredCount } from '..
 import type { Actor, Behaviour } from './actor.js';
 import type { NodeHandle } from './node-handle.js';
 
-export type AutoscalerMail =
+type AutoscalerMail =
   | { kind: 'sample' }
   /** The direction or a stored count has changed. */
   | { kind: 'follow' }
@@ -18,7 +18,7 @@ export type AutoscalerMail =
 
 const SAMPLE_PERIOD_MS = 1000;
 
-export interface Autoscaler {
+interface Autoscaler {
   readonly scaler: Scaler;
   /** Sets a count for the whole cluster, or rejects with a `UsageError` that says why not. */
   scale(vertex: string, replicas: number): Promise<Scaled>;

@@ -28,7 +28,7 @@ const WHOLE_HEARTBEAT_PERIOD_MS = 2000;
 /** How long a standstill behind a halted partition must last to be believed. */
 const STANDSTILL_MS = 600;
 
-export interface WatcherOptions {
+interface WatcherOptions {
   readonly nodeId: string;
   readonly toEnd: boolean;
   readonly view: ClusterView;

@@ -17,7 +17,7 @@ import type { Actor, Address, Behaviour, Parent } from './actor.js';
 import type { PartitionMail } from './partition.js';
 import { spawnVertex, type VertexMail } from './vertex.js';
 
-export type HostMail =
+type HostMail =
   | { kind: 'duty'; duty: Duty }
   | { kind: 'pending'; pending: ReadonlyMap<string, readonly number[]> }
   | { kind: 'report' }
@@ -26,7 +26,7 @@ export type HostMail =
 const REPORT_PERIOD_MS = 10;
 const MAX_OPEN_QUESTIONS = 20_000;
 
-export type HostOptions = Omit<Surroundings, 'pressure' | 'sideInputs' | 'tally'>;
+type HostOptions = Omit<Surroundings, 'pressure' | 'sideInputs' | 'tally'>;
 
 /** The root of one thread's actors: a supervisor for each vertex that has partitions there. */
 export function spawnHost(

@@ -30,7 +30,7 @@ import type { NodeHandle, NodeService, Steering } from './node-handle.js';
 import { spawnPlacement, type PlacementActor } from './placement.js';
 import { spawnSplitFinder } from './split-finder.js';
 
-export type NodeMail =
+type NodeMail =
   { kind: 'placed'; placement: Placement } | { kind: 'registerChanged' } | { kind: 'over'; ending: Ending };
 
 export type Ending =
@@ -45,7 +45,7 @@ const STOP_GRACE_MS = 1000;
 /** For each step of the shutdown that needs the broker. */
 const FAREWELL_MS = 3000;
 
-export interface NodeOptions {
+interface NodeOptions {
   readonly nodeId: string;
   readonly plan: Plan;
   readonly version: number;

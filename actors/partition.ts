@@ -39,7 +39,7 @@ const CLOSING_MS = 5000;
 /** A partition that has run this long has recovered, even if it had nothing to do. */
 const RECOVERED_MS = 60_000;
 
-export interface PartitionOptions extends Omit<StepOrder, 'signal'>, PartitionDirection {
+interface PartitionOptions extends Omit<StepOrder, 'signal'>, PartitionDirection {
   confirm(): Promise<boolean>;
   report(reports: PartitionReport[]): void;
   noteFailure(failure: Failure): void;

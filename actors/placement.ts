@@ -7,7 +7,7 @@ import type { Json } from '../src/json.js';
 import type { Logger } from '../src/log.js';
 import type { Actor, Behaviour, Parent } from './actor.js';
 
-export type PlacementMail =
+type PlacementMail =
   | { kind: 'placed'; placement: Placement }
   | { kind: 'directed'; direction: Direction }
   | { kind: 'pending'; pending: ReadonlyMap<string, readonly number[]> }
@@ -21,7 +21,7 @@ const HOST_RESTART_MS = 200;
 const MAX_HOST_LOSSES = 20;
 const HOST_LOSS_SPAN_MS = 60_000;
 
-export interface PlacementOptions {
+interface PlacementOptions {
   readonly nodeId: string;
   readonly threads: number;
   readonly startHost: StartHost;

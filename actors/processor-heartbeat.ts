@@ -6,13 +6,13 @@ import { Throttle } from '../src/throttle.js';
 import { timeOrNull } from '../src/watermark/time.js';
 import type { Actor, Parent } from './actor.js';
 
-export type HeartbeatMail = { kind: 'changed' } | { kind: 'beat' };
+type HeartbeatMail = { kind: 'changed' } | { kind: 'beat' };
 
 /** Short, since a writer with a small buffer waits for its reader's heartbeat. */
 const BEAT_PERIOD_MS = 20;
 const CHECK_PERIOD_MS = 1000;
 
-export interface HeartbeatOptions {
+interface HeartbeatOptions {
   readonly step: Step;
   readonly version: number;
   readonly clock: Clock;

@@ -7,7 +7,7 @@ import type { Versions } from '../src/versions/versions.js';
 import type { Actor, Behaviour } from './actor.js';
 import type { NodeHandle, NodeService } from './node-handle.js';
 
-export type RolloutMail =
+type RolloutMail =
   | { kind: 'courseChanged' }
   | { kind: 'loaded'; course: Course; plans: Plans }
   | { kind: 'judge' }

@@ -10,7 +10,7 @@ import type { Plan, SideInputPlan } from '../src/topology/plan.js';
 import type { Actor, Behaviour } from './actor.js';
 import type { NodeHandle, NodeService } from './node-handle.js';
 
-export type SideInputMail =
+type SideInputMail =
   /** The time, the leader, the plan or a stored value may have changed. */
   { kind: 'review' } | { kind: 'ran'; name: string } | { kind: 'stop'; done: () => void };
 
@@ -18,7 +18,7 @@ const REVIEW_PERIOD_MS = 1000;
 /** A value from before the pipeline's start is held back for this long at most, while a fresh one is made. */
 const FRESH_VALUE_WAIT_MS = 10_000;
 
-export interface SideInputOptions {
+interface SideInputOptions {
   readonly toEnd: boolean;
   producerOf(sideInput: SideInputPlan, plan: Plan, node: NodeHandle): RefresherOptions['producer'];
 }

@@ -4,7 +4,7 @@ import { grownSplits, prepareStorage, type ListSplits } from '../src/cluster/spl
 import { messageOf } from '../src/errors.js';
 import type { NodeHandle } from './node-handle.js';
 
-export type SplitFinderMail = { kind: 'look' } | { kind: 'looked'; error?: unknown };
+type SplitFinderMail = { kind: 'look' } | { kind: 'looked'; error?: unknown };
 
 const LOOK_PERIOD_MS = 5000;
 

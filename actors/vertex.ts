@@ -24,7 +24,7 @@ const LONGEST_BACKOFF_MS = 5000;
 /** For messages in flight when their partition moves to another version. */
 const REPLACE_GRACE_MS = 1000;
 
-export interface VertexOptions {
+interface VertexOptions {
   readonly name: string;
   readonly surroundings: Surroundings;
   confirm(id: PartitionId): Promise<boolean>;

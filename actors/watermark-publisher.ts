@@ -7,7 +7,7 @@ import type { Plan } from '../src/topology/plan.js';
 import { IdleChecker } from '../src/watermark/idle-checker.js';
 import type { Actor, Parent } from './actor.js';
 
-export type PublisherMail =
+type PublisherMail =
   /** The step has a barrier that no data will carry. */
   { kind: 'due' } | { kind: 'publish' } | { kind: 'checkIdle' };
 

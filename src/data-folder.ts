@@ -19,7 +19,7 @@ const LOCK_TRIES = 4;
 /** Leaves room for a lock's name in the 104 bytes that macOS allows a socket's path. */
 const LONGEST_SOCKET_FOLDER_BYTES = 80;
 
-export interface FolderLock {
+interface FolderLock {
   release(): Promise<void>;
 }
 

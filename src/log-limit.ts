@@ -1,7 +1,7 @@
 import type { Clock } from './clock.js';
 import type { Logger } from './log.js';
 
-export interface LogLimit {
+interface LogLimit {
   /** How many lines one period lets through. */
   readonly lines: number;
   readonly periodMs: number;

@@ -1,7 +1,7 @@
 import type { ReadSecret } from './secrets.js';
 import type { TlsPlan } from './topology/plan-ends.js';
 
-export interface ClientTls {
+interface ClientTls {
   readonly rejectUnauthorized: boolean;
   readonly ca?: string;
   readonly cert?: string;

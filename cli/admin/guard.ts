@@ -6,7 +6,7 @@ import { PAGE_ROUTES } from './dashboard.js';
 /** They show nothing of users' data, and probes, scrapers and a browser that loads a page cannot send a token. */
 const OPEN_ROUTES = new Set(['/livez', '/readyz', '/metrics', ...PAGE_ROUTES]);
 
-export function isLoopback(host: string): boolean {
+function isLoopback(host: string): boolean {
   const bare = host.replace(/^\[|\]$/g, '');
   return bare === 'localhost' || bare === '::1' || (isIP(bare) === 4 && bare.startsWith('127.'));
 }

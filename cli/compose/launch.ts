@@ -20,13 +20,13 @@ import { splitLister } from './sources.js';
 import { openBuffers, openCoordinator } from './storage.js';
 import { threadStarter } from './threads.js';
 
-export interface LaunchedNode {
+interface LaunchedNode {
   readonly node: RunningNode;
   /** Resolves when the node has stopped and let go of its folder and connections. It never rejects. */
   readonly closed: Promise<Ending>;
 }
 
-export interface LaunchOptions {
+interface LaunchOptions {
   /** Run the topology even if it is a version that the pipeline has left behind. */
   readonly insist?: boolean;
   /** Those that the topology was expanded with. Stored versions are expanded with them too. */

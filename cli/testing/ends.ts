@@ -17,7 +17,7 @@ export interface TestInput {
 }
 
 /** Makes a request of a node that may be slow, frozen or dead. */
-export type Via = <Answer>(perform: () => Promise<Answer>) => Promise<Answer>;
+type Via = <Answer>(perform: () => Promise<Answer>) => Promise<Answer>;
 
 /** What one source partition reads. Like a topic, it outlives the nodes. */
 export class InputLog {

@@ -27,7 +27,7 @@ export function uniqueName(prefix = 'test'): string {
   return `${prefix}-${randomBytes(5).toString('hex')}`;
 }
 
-export interface ClusterOptions {
+interface ClusterOptions {
   /** Default 1. */
   size?: number;
   /** Clients are told `advertisedPorts`, where the caller runs proxies that forward to `ports`. */
@@ -37,7 +37,7 @@ export interface ClusterOptions {
   settings?: Record<string, string | number>;
 }
 
-export interface SecureListeners {
+interface SecureListeners {
   tls: string;
   mutualTls: string;
   sasl: string;

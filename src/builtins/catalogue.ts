@@ -1,7 +1,7 @@
 export type BuiltinRole = 'map' | 'transformer';
 
 /** Which kwarg holds each part of a built-in. The two expressions are required, and the layout is not. */
-export interface Parts {
+interface Parts {
   readonly filter?: string;
   readonly time?: string;
   readonly layout?: string;

@@ -4,7 +4,7 @@ import { quoted, TimeError } from '../time/error.js';
 import { compileLayout } from '../time/layout.js';
 import { type BuiltinRole, BUILTINS } from './catalogue.js';
 
-export interface BuiltinProblem {
+interface BuiltinProblem {
   /** The kwarg that is wrong. Absent when the name is wrong or a kwarg is missing. */
   readonly kwarg?: string;
   readonly message: string;

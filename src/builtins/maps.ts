@@ -14,7 +14,7 @@ import { type BuiltinRole, BUILTINS } from './catalogue.js';
 import { checkBuiltin } from './check.js';
 import { compileEventTime } from './event-time.js';
 
-export interface BuiltinServices {
+interface BuiltinServices {
   readonly log: Logger;
   readonly clock: Clock;
   readonly count: (counter: 'expressionErrors' | 'unreadableTimes') => void;

@@ -8,7 +8,7 @@ import type { Question } from './protocol.js';
 const MAX_OPEN_QUESTIONS = 10_000;
 const ANSWER_TIMEOUT_MS = 15_000;
 
-export interface QuestionOptions {
+interface QuestionOptions {
   readonly nodeId: string;
   /** Differs from one start of the node to the next, so that an answer to its predecessor is not taken for its own. */
   readonly ticketPrefix: string;

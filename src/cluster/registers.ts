@@ -8,7 +8,7 @@ export function encodeRegister(value: unknown): Buffer {
   return Buffer.from(JSON.stringify({ version: REGISTER_VERSION, value }));
 }
 
-export function decodeRegister<Value>(bytes: Buffer): Value {
+function decodeRegister<Value>(bytes: Buffer): Value {
   const { version, value } = JSON.parse(bytes.toString()) as { version: number; value: Value };
   if (version === REGISTER_VERSION) return value;
   throw new UsageError(

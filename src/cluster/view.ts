@@ -15,7 +15,7 @@ export interface NodeHeartbeat extends HostReport {
   readonly admin: string | null;
 }
 
-export interface KnownNode extends Pick<NodeHeartbeat, 'admin' | 'replicas' | 'tallies'> {
+interface KnownNode extends Pick<NodeHeartbeat, 'admin' | 'replicas' | 'tallies'> {
   readonly heardAtMs: number;
 }
 
@@ -49,10 +49,6 @@ export class ClusterView {
       const key = keyOf(report);
       this.partitions.set(key, { ...report, node, figures: report.figures ?? this.partitions.get(key)?.figures });
     }
-  }
-
-  forgetVertex(name: string): void {
-    for (const [key, { vertex }] of this.partitions) if (vertex === name) this.partitions.delete(key);
   }
 
   partition(id: PartitionId): KnownPartition | undefined {

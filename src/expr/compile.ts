@@ -15,9 +15,9 @@ import { REFUSALS, SPRIG } from './sprig/index.js';
 import type { Node, NodeOf } from './syntax.js';
 import { describe, Opaque, own, type Value } from './values.js';
 
-export type Expression = Evaluator;
+type Expression = Evaluator;
 
-export interface CompileOptions {
+interface CompileOptions {
   /** Whether a name other than `payload` is a fault. Otherwise it is nil. */
   readonly strictNames?: boolean;
 }

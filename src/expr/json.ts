@@ -46,7 +46,7 @@ export function toPlain(value: Value, depth = 0): Json {
   return Object.fromEntries(entriesOf(value).map(([key, item]) => [wellFormed(key), toPlain(item, inside)]));
 }
 
-export interface JsonStyle {
+interface JsonStyle {
   readonly escapeHtml: boolean;
   readonly indented: boolean;
 }

@@ -6,9 +6,9 @@ export const MAX_NESTING = 100;
 /** Of the syntax tree, in which each link of `a || b || c` or `a.b.c` is a level. */
 export const MAX_CHAIN = 1000;
 /** Of a value that is compared, copied or written out. */
-export const MAX_VALUE_DEPTH = 500;
+const MAX_VALUE_DEPTH = 500;
 /** Of a list that is made from numbers: `..`, `until`, `untilStep` and `seq`. */
-export const MAX_RANGE_SIZE = 1_000_000;
+const MAX_RANGE_SIZE = 1_000_000;
 export const MAX_PATTERN_LENGTH = 4096;
 
 const BASE_STEPS = 10_000_000;

@@ -9,7 +9,7 @@ import { UsageError } from '../errors.js';
 
 type Esbuild = typeof import('esbuild');
 
-export interface Bundle {
+interface Bundle {
   /** Of the source files and their places in the project, so it does not depend on where the project is. */
   readonly hash: string;
   readonly text: string;

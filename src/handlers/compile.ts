@@ -6,7 +6,7 @@ import { messageOf, UsageError } from '../errors.js';
 import type { HandlerCode, Plan } from '../topology/plan.js';
 import { bundle } from './bundle.js';
 
-export interface CompiledPlan<Part = Plan> {
+interface CompiledPlan<Part = Plan> {
   readonly plan: Part;
   /** By each handler's `path`. */
   readonly hashes: Record<string, string>;

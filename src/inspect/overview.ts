@@ -17,7 +17,7 @@ export interface VertexShape {
   readonly hasState: boolean;
 }
 
-export interface Shape {
+interface Shape {
   readonly vertices: readonly VertexShape[];
   readonly edges: readonly EdgePlan[];
 }

@@ -10,7 +10,7 @@ import { checkSize, type SideInputRequest } from './handler.js';
 /** For one run, with the start of its thread or program. */
 export const RUN_LIMIT_MS = 60_000;
 
-export interface Program {
+interface Program {
   /** Null means that nothing is to be broadcast. */
   retrieve(maxBytes: number): Promise<Buffer | null>;
   stop(): Promise<void>;

@@ -46,7 +46,7 @@ function cloneFlat(value: unknown, maxBytes: number): Json | undefined {
 }
 
 /** Serialises the value to find out; `cloneJson` does so only for one that may be near the limit. */
-export function checkStateSize(value: Json, maxBytes: number): void {
+function checkStateSize(value: Json, maxBytes: number): void {
   const sizeBytes = Buffer.byteLength(JSON.stringify(value));
   if (sizeBytes <= maxBytes) return;
   throw new BadMessageError(

@@ -126,7 +126,7 @@ export interface JetStreamSourcePlan {
 }
 
 /** `udsource` or `udsink`. */
-export interface CodeEnd {
+interface CodeEnd {
   readonly kind: 'code';
   readonly code: HandlerCode | ContainerCode;
 }

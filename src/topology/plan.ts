@@ -49,7 +49,7 @@ export interface SourceVertex extends VertexBase {
   readonly transformer?: CodePlan;
 }
 
-export interface MapVertex extends VertexBase {
+interface MapVertex extends VertexBase {
   readonly role: 'map';
   readonly code: CodePlan;
 }

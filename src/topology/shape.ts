@@ -1,6 +1,6 @@
 /** Facts about a directed graph. */
 
-export interface Link {
+interface Link {
   readonly from: string;
   readonly to: string;
 }

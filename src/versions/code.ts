@@ -8,7 +8,7 @@ import { planOf } from '../topology/load.js';
 import type { HandlerCode } from '../topology/plan.js';
 import type { PlanLoader } from './version.js';
 
-export interface CodePlaces {
+interface CodePlaces {
   /** The folder of the topology that the node was started with. Every version's relative paths start there. */
   readonly baseDir: string;
   readonly dataDir: string;

@@ -6,7 +6,7 @@ const MAX_HISTORY = 100;
 const MAX_OUTCOMES = 10;
 const MAX_RETIRED = 200;
 
-export interface Entry {
+interface Entry {
   readonly number: number;
   readonly digest: string;
   /** The node that brought it in by `run`. Absent if it came by `apply`. */
@@ -14,7 +14,7 @@ export interface Entry {
 }
 
 /** A vertex that has left the topology. Its data is kept, so that nothing is lost by a slip of the pen. */
-export interface Retired extends VertexOutline {
+interface Retired extends VertexOutline {
   /** Nothing was ever sent to it. */
   readonly unused?: boolean;
 }

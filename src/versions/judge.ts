@@ -20,7 +20,7 @@ const STALL_LIMIT_MS = 30_000;
 const FAILURES_TO_ROLL_BACK = 6;
 const MAX_REDRAINS = 5;
 
-export interface Situation {
+interface Situation {
   readonly course: Course;
   readonly plans: Plans;
   /** It follows `course`. */

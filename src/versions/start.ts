@@ -15,13 +15,13 @@ const ROLL_CALL_MS = 1000;
 const MAX_ROLL_CALLS = 60;
 const MAX_RACES = 10;
 
-export interface StartOptions {
+interface StartOptions {
   /** Apply the given version even if it is one that the pipeline has left behind. */
   readonly insist: boolean;
   openBuffers(): Promise<Buffers>;
 }
 
-export type Standing = 'inUse' | 'new' | 'leftBehind';
+type Standing = 'inUse' | 'new' | 'leftBehind';
 
 /** Going back is taken as meant only on the node that made the last change, in the same way. */
 export function standingOf(course: Course, digest: string, nodeId: string): Standing {

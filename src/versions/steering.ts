@@ -10,10 +10,7 @@ export interface Plans {
   readonly to: Plan;
 }
 
-export type CourseSteering = Pick<
-  Direction,
-  'version' | 'plans' | 'versionOf' | 'abandoned' | 'replays' | 'held' | 'phase'
->;
+type CourseSteering = Pick<Direction, 'version' | 'plans' | 'versionOf' | 'abandoned' | 'replays' | 'held' | 'phase'>;
 
 export function steeringOf(course: Course, plans: Plans): CourseSteering {
   const { rollout, pause, abandoned } = course;

@@ -14,7 +14,7 @@ import { indented, versionOf, type PlanLoader, type Submission, type Version } f
 
 const MAX_LOADED_PLANS = 8;
 
-export interface VersionsOptions {
+interface VersionsOptions {
   readonly nodeId: string;
   readonly coordinator: Coordinator;
   readonly loadPlan: PlanLoader;

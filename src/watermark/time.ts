@@ -1,8 +1,6 @@
 import { NO_TIME } from '../message/envelope.js';
 import type { Progress } from '../step/operator.js';
 
-export const NO_PROGRESS: Progress = { watermark: NO_TIME, ended: false, newestEventTime: NO_TIME };
-
 /** Stored formats and the API write "no time yet" as null. */
 export function timeOrNull(time: number): number | null {
   return time === NO_TIME ? null : time;

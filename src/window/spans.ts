@@ -2,7 +2,7 @@ import type { StateStore } from '../state/store.js';
 import { TABLES } from './ledger.js';
 import { sortable } from './names.js';
 
-export type Span = readonly [start: number, end: number];
+type Span = readonly [start: number, end: number];
 
 /**
  * A key's newest spans, and the bounds of its pages of older ones. A page holds the spans that end after the bound

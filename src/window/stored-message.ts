@@ -26,7 +26,7 @@ type Encoded = readonly [
 ];
 
 /** All of a message but its tags and attempt. */
-export function encodeMessage(message: Envelope): Json {
+function encodeMessage(message: Envelope): Json {
   const { baggage, headers, stamp } = message;
   const binary = message.valueText === undefined && !isUtf8(message.bytes.subarray(message.start, message.end));
   return [
@@ -43,7 +43,7 @@ export function encodeMessage(message: Envelope): Json {
   ] satisfies Encoded;
 }
 
-export function decodeMessage(encoded: Json): Envelope {
+function decodeMessage(encoded: Json): Envelope {
   const [flags, eventTime, stamp, keysId, headers, value, idPrefix, ordinal, idSuffix, baggage] = encoded as Encoded;
   const bytes = flags & BASE64 ? Buffer.from(value, 'base64') : undefined;
   const message = bytes ? Envelope.ofBytes(bytes, 0, bytes.length, eventTime) : Envelope.ofText(value, eventTime);

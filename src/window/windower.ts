@@ -16,7 +16,7 @@ import {
 } from './parts.js';
 import type { Results } from './results.js';
 
-export interface WindowerParts {
+interface WindowerParts {
   readonly ledger: Ledger;
   readonly results: Results;
   /** All that is open. Messages are placed in the first. */

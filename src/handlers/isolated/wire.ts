@@ -30,7 +30,7 @@ export type WireMessage = readonly [
 /** A value of null stands for the input's. */
 export type WireOutput = Omit<Output, 'value'> & { readonly value: string | Uint8Array | null };
 
-export interface WireError {
+interface WireError {
   readonly kind: 'bad' | 'halt' | 'other';
   readonly name: string;
   readonly message: string;

@@ -21,7 +21,7 @@ const UNKNOWN_WATERMARK_MS = -1;
 /** Leaves room for keys, headers and metadata. */
 const MAX_VALUE_BYTES = MAX_WIRE_BYTES - 1024 * 1024;
 
-export interface Datum {
+interface Datum {
   keys: readonly string[];
   value: Buffer;
   eventTime: Time;

@@ -10,7 +10,7 @@ export interface Time {
   readonly seconds: Int64;
   readonly nanos: number;
 }
-export interface WireWindow {
+interface WireWindow {
   readonly start: Time | null;
   readonly end: Time | null;
   readonly keys: string[];
@@ -37,7 +37,7 @@ export interface SinkResult {
   readonly onSuccess: Pick<Result, 'value' | 'keys' | 'metadata'> | null;
   readonly nack: Result['nack'];
 }
-export interface SinkResponse {
+interface SinkResponse {
   readonly results: SinkResult[];
   readonly status: { readonly eot: boolean } | null;
 }
@@ -86,7 +86,7 @@ export function encoder(typeName: string): (message: object) => Buffer {
   return (message) => type.encode(message).finish() as Buffer;
 }
 
-export function decoder<Message>(typeName: string): (bytes: Buffer) => Message {
+function decoder<Message>(typeName: string): (bytes: Buffer) => Message {
   const type = root.lookupType(typeName);
   return (bytes) => type.decode(bytes) as Message;
 }

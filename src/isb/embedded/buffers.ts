@@ -12,7 +12,7 @@ import { EmbeddedReader } from './reader.js';
 import { checkUnit } from './rules.js';
 import { TABLE } from './tables.js';
 
-export interface EmbeddedBuffersOptions {
+interface EmbeddedBuffersOptions {
   readonly dataDir: string;
   /** Any but 'none' means gzip at its fastest, the one codec that every Node runs natively and off the thread. */
   readonly compression: Plan['compression'];

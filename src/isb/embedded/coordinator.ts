@@ -13,7 +13,7 @@ import { Link } from './link.js';
 import { folderChannel, type Notice } from './protocol.js';
 import { namedKey, TABLE } from './tables.js';
 
-export interface EmbeddedCoordinatorOptions {
+interface EmbeddedCoordinatorOptions {
   readonly dataDir: string;
   readonly pipeline: string;
   readonly log: Logger;

@@ -26,7 +26,7 @@ export const TABLE = {
   segment: 'g',
 } as const;
 
-export const NUMBER_BYTES = 6;
+const NUMBER_BYTES = 6;
 
 export const storeFolder = (dataDir: string): string => join(dataDir, DATA_ENTRIES.buffers);
 export const segmentFolder = (dataDir: string): string => join(storeFolder(dataDir), 'segments');
@@ -60,7 +60,7 @@ export interface SegmentPlace {
   readonly checksum: number;
 }
 
-export interface FrameEntry {
+interface FrameEntry {
   readonly compressed: boolean;
   readonly content: Buffer | SegmentPlace;
 }

@@ -2,7 +2,7 @@ import type { Attachment } from '../port.js';
 import type { Parcel } from './batch-writer.js';
 
 /** A sink's records, for the transaction of a claim on the same cluster. */
-export interface KafkaAttachment extends Attachment {
+interface KafkaAttachment extends Attachment {
   readonly parcels: readonly Parcel[];
 }
 

@@ -4,7 +4,7 @@ import { AT, ATTRIBUTE, MAGIC } from './batch-format.js';
 import { CODEC_NAMES, loadCodec } from './compression.js';
 import { readInt64 } from './wire.js';
 
-export const MAX_UNPACKED_BYTES = 128 * 1024 * 1024;
+const MAX_UNPACKED_BYTES = 128 * 1024 * 1024;
 const SMALLEST_RECORD_BYTES = 7;
 const ABORT_MARKER = 0;
 const NO_BYTES = Buffer.alloc(0);
@@ -37,7 +37,7 @@ export interface AbortedTransaction {
   readonly firstOffset: number;
 }
 
-export interface Scan {
+interface Scan {
   /** Neither markers nor aborted nor empty. They may still be compressed. */
   readonly batches: InBatch[];
   /** Where to fetch next. It moves past what was left out, too. */

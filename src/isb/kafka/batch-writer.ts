@@ -28,7 +28,7 @@ export interface Parcel extends TopicPartition {
   readonly batches: readonly OutBatch[];
 }
 
-export interface BatchStamp {
+interface BatchStamp {
   readonly producerId: number;
   readonly epoch: number;
   readonly sequence: number;

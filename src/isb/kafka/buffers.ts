@@ -14,7 +14,7 @@ import type { TopicPartition } from './protocol.js';
 const WAY_OUT = 'Only Millrace may trim or delete its buffers. Reset the pipeline to start again from its sources.';
 const NO_BYTES = Buffer.alloc(0);
 
-export interface KafkaBuffersOptions {
+interface KafkaBuffersOptions {
   /** Stays open when the buffers close. */
   readonly client: KafkaClient;
   readonly pipeline: string;

@@ -11,7 +11,7 @@ import { adopt } from './internals.js';
 const CONNECT_TIMEOUT_MS = 5000;
 const FIRST_CONTACT_MS = 10_000;
 
-export interface KafkaClientOptions {
+interface KafkaClientOptions {
   readonly readSecret: ReadSecret;
   readonly log: Logger;
   readonly clock: Clock;

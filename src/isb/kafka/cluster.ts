@@ -12,7 +12,7 @@ import { type WireReader, WireWriter } from './wire.js';
 
 export const REQUEST_TIMEOUT_MS = 10_000;
 /** How long one operation is tried again before its caller hears of the trouble. */
-export const PATIENCE_MS = 45_000;
+const PATIENCE_MS = 45_000;
 /** A broker may learn of a new topic a moment after another has reported it. */
 const MISSING_TOPIC_PATIENCE_MS = 3000;
 const METADATA_TIMEOUT_MS = 4000;
@@ -31,7 +31,7 @@ export class MissingTopicError extends HaltError {
   }
 }
 
-export interface CoordinatorKey {
+interface CoordinatorKey {
   readonly kind: 'group' | 'transaction';
   readonly id: string;
 }

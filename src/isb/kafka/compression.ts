@@ -5,7 +5,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 export const CODEC_NAMES = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
 export type CodecName = (typeof CODEC_NAMES)[number];
 
-export interface Codec {
+interface Codec {
   compress(plain: Buffer): Buffer;
   /** Throws on damaged input, and rather than produce more than `maxBytes`. */
   decompress(packed: Buffer, maxBytes: number): Buffer;

@@ -22,7 +22,7 @@ export interface Run {
   readonly sizeBytes: number;
 }
 
-export interface CursorOptions {
+interface CursorOptions {
   readonly from: number | 'start' | 'end';
   readonly isolation: Isolation;
   /** The topic that `from` belongs to, if that is known. */

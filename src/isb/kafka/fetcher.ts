@@ -10,7 +10,7 @@ const SHORT_POLL_MS = 2;
 const MAX_LONG_POLLS = 8;
 const MAX_FETCH_BYTES = 8 * 1024 * 1024;
 
-export interface Want extends TopicPartition {
+interface Want extends TopicPartition {
   readonly offset: number;
   readonly leaderEpoch: number;
   readonly maxBytes: number;
@@ -20,7 +20,7 @@ export interface Want extends TopicPartition {
   readonly urgent: boolean;
 }
 
-export interface Fetched extends TopicPartition {
+interface Fetched extends TopicPartition {
   readonly code: number;
   /** The end of what may be read at this isolation. */
   readonly endOffset: number;

@@ -1,7 +1,7 @@
 /** The only file that reaches into kafkajs's private parts. It is why kafkajs is pinned to an exact version. */
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import type { Cluster as KafkajsCluster, Kafka } from 'kafkajs';
+import type { Kafka } from 'kafkajs';
 
 interface RequestQueue {
   pending: unknown[];
@@ -53,12 +53,6 @@ function findClusterFactory(kafka: Kafka): { slots: Record<symbol, CreateCluster
   const slot = Object.getOwnPropertySymbols(kafka).find((key) => key.description === 'private:Kafka:createCluster');
   if (!slot) throw new Error('The installed kafkajs is not version 2.2.4. Install the packages again.');
   return { slots: kafka as unknown as Record<symbol, CreateCluster>, slot };
-}
-
-/** A kafkajs cluster with connections of its own, not yet connected, for the requests of group membership. */
-export function newKafkajsCluster(kafka: Kafka): KafkajsCluster {
-  const { slots, slot } = findClusterFactory(kafka);
-  return slots[slot]!({ metadataMaxAge: 30_000 }) as unknown as KafkajsCluster;
 }
 
 /** Keeps every admin, consumer and producer of this object from creating topics. Returns the way to its sockets. */

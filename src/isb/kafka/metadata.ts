@@ -1,6 +1,6 @@
 import { type WireReader, WireWriter } from './wire.js';
 
-export interface Leader {
+interface Leader {
   /** "host:port", or undefined while the partition has no leader. */
   readonly broker: string | undefined;
   readonly epoch: number;

@@ -9,7 +9,7 @@ import { placeOf, type TopicPartition } from './protocol.js';
 
 const MAX_WAITING_APPENDS = 10_000;
 
-export interface PlainRecord {
+interface PlainRecord {
   readonly key: Buffer | null;
   readonly value: Buffer | null;
 }

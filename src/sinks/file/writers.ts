@@ -5,7 +5,7 @@ import type { OutputFile } from './output-file.js';
 const LINE_BREAK = Buffer.from('\n');
 
 /** Makes whole lines durable. `offset` is where in the file they are due. */
-export type Writer = (lines: Buffer, offset: number) => Promise<void>;
+type Writer = (lines: Buffer, offset: number) => Promise<void>;
 
 export function shortFileError(path: string, sizeBytes: number, writtenBytes: number): HaltError {
   return new HaltError(

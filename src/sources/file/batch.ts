@@ -14,7 +14,7 @@ export interface BatchSetting {
 }
 
 /** Part of a file's text. It reaches `SAMPLE_BYTES` back from the end of each record in it. */
-export interface TextWindow {
+interface TextWindow {
   readonly bytes: Buffer;
   /** The offset of `bytes[0]`. */
   readonly base: number;

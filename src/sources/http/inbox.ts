@@ -19,7 +19,7 @@ const RETRY_MEMORY_MS = 60_000;
 
 type Position = { version: number; taken: number };
 
-export interface InboxOptions {
+interface InboxOptions {
   /** How long an id stays known. */
   readonly keepMs: number;
   readonly readFields: ((message: Envelope) => void) | undefined;

@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.js';
 import { Envelope } from '../../message/envelope.js';
 import { MAX_LABEL_LENGTH } from '../../message/outputs.js';
 
-export type NatsMessage = Pick<Msg, 'subject' | 'data' | 'headers'>;
+type NatsMessage = Pick<Msg, 'subject' | 'data' | 'headers'>;
 
 const SUBJECT_HEADER = 'x-millrace-subject';
 

@@ -6,7 +6,7 @@ import { fieldPath, startsWith, TopologyError, type Finding, type Path } from '.
 import type { UserDocument } from './read.js';
 import { checkStructure } from './structure.js';
 
-export interface Interpreter<Given, Meaning> {
+interface Interpreter<Given, Meaning> {
   readonly schema: Schema;
   readonly baseDir: string;
   readonly variables: Variables;
@@ -15,7 +15,7 @@ export interface Interpreter<Given, Meaning> {
   resolve(given: Given, root: Place): Meaning;
 }
 
-export interface Interpretation<Meaning> {
+interface Interpretation<Meaning> {
   readonly lateChecks: Report['lateChecks'];
   /** Throws a `TopologyError` if anything was found, by the late checks too. */
   conclude(): { meaning: Meaning; notes: string[] };

@@ -8,7 +8,7 @@ import { ownCodeOf, refuseHandlerFields } from './code.js';
 import { kafkaSourceOf } from './kafka.js';
 
 type GivenSource = ValueOf<typeof schema.source>;
-export type GivenServing = ValueOf<typeof listeners.serving>;
+type GivenServing = ValueOf<typeof listeners.serving>;
 
 /** `owner` is `<pipeline>-<vertex>`, from which the names of consumers are made. */
 export function sourceEndOf(given: GivenSource, owner: string, place: Place): ends.SourceEnd {

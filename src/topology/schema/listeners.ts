@@ -8,7 +8,7 @@ export const ports = group('The ports to listen on.', {
   http: whole('For plain HTTP, which is off without it.', 1, 65535),
 });
 
-export const listenerFields = {
+const listenerFields = {
   host: orElse(text('The address to listen on.'), '127.0.0.1'),
   ports,
   auth: bearer,

@@ -16,7 +16,7 @@ exec "$@" 3<&-`;
 /** A process that left the group can keep the output open for ever. */
 const LAST_OUTPUT_WAIT_MS = 1000;
 
-export interface Ending {
+interface Ending {
   readonly status: number | null;
   readonly description: string;
 }

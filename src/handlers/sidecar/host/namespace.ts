@@ -7,8 +7,8 @@ import { messageOf } from '../../../errors.js';
 import { createFolder, removeFolder } from './folder.js';
 import { findExecutable } from './program.js';
 
-export type Namespace = 'mount' | 'user';
-export type NamespaceSupport = { readonly namespace: Namespace } | { readonly whyNot: string };
+type Namespace = 'mount' | 'user';
+type NamespaceSupport = { readonly namespace: Namespace } | { readonly whyNot: string };
 
 const PROBE_TIMEOUT_MS = 30_000;
 

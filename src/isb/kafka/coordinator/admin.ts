@@ -27,14 +27,14 @@ const BROKER_VIEW_TIMEOUT_MS = 2000;
 
 export type Settings = Readonly<Record<string, string>>;
 
-export interface NewTopic {
+interface NewTopic {
   readonly topic: string;
   readonly partitions: number;
   readonly replicas: number;
   readonly settings: Settings;
 }
 
-export interface TopicShape {
+interface TopicShape {
   readonly partitions: number;
   readonly replicas: number;
 }

@@ -11,7 +11,7 @@ export interface Application extends Omit<Candidate, 'nodeId'> {
   readonly ticket: string;
 }
 
-export interface Assignment {
+interface Assignment {
   /** That of the application which the leader answered. */
   readonly ticket: string;
   readonly placement: Placement;

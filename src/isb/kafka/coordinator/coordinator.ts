@@ -18,7 +18,7 @@ import { VertexStore } from './vertex-store.js';
 const FIRST_MAX_RECORD_BYTES = 8 * 1024 * 1024;
 const INCARNATION = 'incarnation';
 
-export interface KafkaCoordinatorOptions {
+interface KafkaCoordinatorOptions {
   /** Stays the caller's to close, after the coordinator. */
   readonly client: KafkaClient;
   readonly pipeline: string;

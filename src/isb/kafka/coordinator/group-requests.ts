@@ -37,7 +37,7 @@ export interface GroupMember {
   readonly metadata: Buffer;
 }
 
-export interface Joined extends Seat {
+interface Joined extends Seat {
   /** Empty for all but the leader. */
   readonly members: readonly GroupMember[];
 }

@@ -23,7 +23,7 @@ const STRAY_REQUEST_MS = 120_000;
 const NOT_A_MEMBER: Placement = { nodes: [], owners: {} };
 const NO_SEAT: Seat = { memberId: '', generation: -1 };
 
-export interface MembershipOptions {
+interface MembershipOptions {
   readonly cluster: Cluster;
   readonly group: string;
   readonly sessionTimeoutMs: number;

@@ -11,7 +11,7 @@ import { vertexTopics } from './topics.js';
 const POLL_MS = 200;
 const EXPIRY_SLACK_MS = 1500;
 
-export interface ResetOptions {
+interface ResetOptions {
   readonly client: KafkaClient;
   readonly pipeline: string;
   /** That of the nodes. One that was killed looks live for this long, so a refusal takes this long too. */

@@ -2,7 +2,7 @@ import type { Settings } from './admin.js';
 
 export type TopicKind = 'buffer' | 'state' | 'control' | 'live';
 
-export interface TopicNeeds {
+interface TopicNeeds {
   readonly kind: TopicKind;
   readonly replicas: number;
   readonly maxRecordBytes: number;
