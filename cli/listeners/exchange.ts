@@ -3,7 +3,7 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:
 import type { HttpBindings } from '@hono/node-server';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context, Hono } from 'hono';
-import { messageOf } from '../../src/errors.js';
+import { asError, messageOf } from '../../src/errors.js';
 import { bearsToken } from '../admin/guard.js';
 
 export type Listening = { Bindings: HttpBindings };
@@ -64,7 +64,7 @@ export class Exchange {
         } catch (error) {
           request.off('data', take);
           pieces.length = 0;
-          reject(error);
+          reject(asError(error));
         }
       };
       request.on('data', take);
