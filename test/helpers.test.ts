@@ -1,8 +1,11 @@
 import { expect } from 'chai';
 import { within } from '../src/clock.js';
 import { GuardedListeners } from '../src/isb/kafka/coordinator/listeners.js';
+import { defaultSourceGroup } from '../src/isb/kafka/names.js';
 import { doubledMs } from '../src/numbers.js';
+import { ownField } from '../src/records.js';
 import { unicodeEscape } from '../src/text.js';
+import { planFor, withSource } from './topology/samples.js';
 
 describe('a bounded wait', () => {
   const timers = new Set();
@@ -51,5 +54,19 @@ describe('guarded listeners', () => {
     leave();
     listeners.tell('b');
     expect({ heard, logged }).to.deep.equal({ heard: ['a', 'b'], logged: ['broken'] });
+  });
+});
+
+describe('an own field', () => {
+  it('is never an inherited one', () => {
+    expect(['a', 'b', 'constructor'].map((name) => ownField({ a: 0 }, name))).to.deep.equal([0, undefined, undefined]);
+    expect(ownField(undefined, 'a')).to.equal(undefined);
+  });
+});
+
+describe("a Kafka source's default group", () => {
+  it('has the name that a reset deletes', async () => {
+    const plan = await planFor(withSource({ kafka: { topic: 't' } }));
+    expect(plan.vertices[0].source.consumerGroup).to.equal(defaultSourceGroup(plan.name, plan.vertices[0].name));
   });
 });

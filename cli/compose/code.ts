@@ -1,9 +1,10 @@
 /** Starts users' code, whichever way it is hosted. */
 import { UsageError } from '../../src/errors.js';
+import { replicaOf } from '../../src/handlers/inline.js';
 import { loadExport } from '../../src/handlers/load.js';
 import type { ReplicaEnvironment } from '../../src/handlers/replica.js';
 import type { SidecarEnvironment, SidecarRole } from '../../src/handlers/sidecar/index.js';
-import { replicaOf, startHandlerReplica, startIsolatedReducer } from '../../src/handlers/start.js';
+import { startHandlerReplica, startIsolatedReducer } from '../../src/handlers/start.js';
 import type { NodeSettings } from '../../src/settings.js';
 import type { Parts, RunningReducer } from '../../src/step/surroundings.js';
 import { codeOf } from '../../src/step/wiring.js';

@@ -1,5 +1,6 @@
 /** The one place that chooses between the embedded log and Kafka. */
 import { messageOf } from '../../src/errors.js';
+import { defaultSourceGroup } from '../../src/isb/kafka/names.js';
 import type { Buffers, Coordinator } from '../../src/isb/port.js';
 import type { Plan } from '../../src/topology/plan.js';
 import type { Connections } from './connections.js';
@@ -41,7 +42,7 @@ export async function deleteSourceGroups(connections: Connections, plan: Plan): 
   for (const vertex of plan.vertices) {
     if (vertex.role !== 'source' || vertex.source.kind !== 'kafka') continue;
     const { consumerGroup, access } = vertex.source;
-    if (consumerGroup !== `millrace-${plan.name}-${vertex.name}`) {
+    if (consumerGroup !== defaultSourceGroup(plan.name, vertex.name)) {
       named.add(consumerGroup);
       continue;
     }

@@ -1,4 +1,5 @@
 import type { PartitionId, PlacedVertex, Placement } from '../isb/port.js';
+import { ownField } from '../records.js';
 import { heads, stepVertices } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
 import { currentPlan, PHASE, type Direction } from './direction.js';
@@ -64,7 +65,7 @@ export class DutyRoster {
 
 /** Of a partition that has an actor of its own. */
 export function ownerOf(placement: Placement, { vertex, partition }: PartitionId): string | null {
-  return Object.hasOwn(placement.owners, vertex) ? (placement.owners[vertex]![partition] ?? null) : null;
+  return ownField(placement.owners, vertex)?.[partition] ?? null;
 }
 
 function leastLoaded(byHost: readonly (readonly PartitionDuty[])[], vertex: string): number {

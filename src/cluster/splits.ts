@@ -13,15 +13,19 @@ export type ListSplits = (vertex: SourceVertex) => Promise<readonly string[] | u
 
 export type Splits = ReadonlyMap<string, readonly string[]>;
 
-export function storedSplits({ registers }: Coordinator): Splits {
-  const keys = registers.keys(SPLITS_REGISTER);
-  return new Map(keys.map((key) => [key.slice(SPLITS_REGISTER.length), readRegister<string[]>(registers, key)!]));
+function splitsUnder(prefix: string, { registers }: Coordinator): Splits {
+  return new Map(
+    registers.keys(prefix).map((key) => [key.slice(prefix.length), readRegister<string[]>(registers, key)!]),
+  );
+}
+
+export function storedSplits(coordinator: Coordinator): Splits {
+  return splitsUnder(SPLITS_REGISTER, coordinator);
 }
 
 /** By source, the splits that appeared in a topic which it was reading already. */
-export function gainedSplits({ registers }: Coordinator): Splits {
-  const keys = registers.keys(GAINED_REGISTER);
-  return new Map(keys.map((key) => [key.slice(GAINED_REGISTER.length), readRegister<string[]>(registers, key)!]));
+export function gainedSplits(coordinator: Coordinator): Splits {
+  return splitsUnder(GAINED_REGISTER, coordinator);
 }
 
 /** Of a split that is named "topic/partition". */

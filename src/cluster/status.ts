@@ -1,5 +1,6 @@
 /** The answer of `status`. Its fields are part of the public interface. */
 import { sum } from '../numbers.js';
+import { ownField } from '../records.js';
 import type { SideInputStatus } from '../side-input/status.js';
 import { noCounts, type Counts } from '../step/checkpoint.js';
 import { bufferLimit } from '../step/wiring.js';
@@ -115,9 +116,7 @@ function vertexStatus(plan: Plan, vertex: VertexPlan, view: ClusterView, run: nu
       slowest === undefined || plan.watermark.disabled ? null : describeHolder(plan, view, slowest, nowMs),
     full: vertex.role !== 'source' && partitions.some(({ pending }) => (pending ?? 0) >= bufferLimit(vertex)),
     openWindows: vertex.role === 'reduce' ? sum(reports.map((known) => known?.figures?.openWindows ?? 0)) : null,
-    tallies: addUp(
-      [...view.nodes.values()].map(({ tallies }) => (Object.hasOwn(tallies, vertex.name) ? tallies[vertex.name]! : {})),
-    ),
+    tallies: addUp([...view.nodes.values()].map(({ tallies }) => ownField(tallies, vertex.name) ?? {})),
     partitions,
   };
 }

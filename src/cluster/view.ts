@@ -1,4 +1,6 @@
 import type { PartitionId, Placement } from '../isb/port.js';
+import { sum } from '../numbers.js';
+import { ownField } from '../records.js';
 import { UNKNOWN_PENDING } from '../step/pressure.js';
 import { headOf } from '../step/wiring.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
@@ -75,8 +77,7 @@ export class ClusterView {
 
   /** Ready replicas over all nodes. */
   replicas(vertex: string): number {
-    const of = ({ replicas }: KnownNode): number => (Object.hasOwn(replicas, vertex) ? replicas[vertex]! : 0);
-    return this.placement.nodes.reduce((sum, id) => sum + (this.nodes.has(id) ? of(this.nodes.get(id)!) : 0), 0);
+    return sum(this.placement.nodes.map((id) => ownField(this.nodes.get(id)?.replicas, vertex) ?? 0));
   }
 
   /** Written less read, for each partition of a vertex's buffer. */

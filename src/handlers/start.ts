@@ -3,8 +3,6 @@ import { type HandlerRole, replicaOf } from './inline.js';
 import { handlerName, loadExport } from './load.js';
 import type { Replica, ReplayReducer, ReplicaEnvironment } from './replica.js';
 
-export { replicaOf };
-
 export async function startHandlerReplica(
   code: HandlerCode,
   role: HandlerRole,

@@ -2,6 +2,7 @@
 import { currentPlan, type Direction } from '../cluster/direction.js';
 import { wantedReplicas } from '../cluster/duties.js';
 import type { ClusterView } from '../cluster/view.js';
+import { ownField } from '../records.js';
 import type { Scaler } from '../scale/scaler.js';
 import type { Counts } from '../step/checkpoint.js';
 import { hasReplicas } from '../step/wiring.js';
@@ -64,7 +65,7 @@ class Survey {
     const halted = own.filter((partition) => view.current(plan, vertex, partition)?.phase === 'halted');
     this.add('millrace_partitions', labels, own.length);
     this.add('millrace_halted_partitions', labels, halted.length);
-    for (const [name, count] of Object.entries(ownEntry(view.nodes.get(nodeId)?.tallies, vertex.name) ?? {})) {
+    for (const [name, count] of Object.entries(ownField(view.nodes.get(nodeId)?.tallies, vertex.name) ?? {})) {
       this.add('millrace_tally_total', { ...labels, name }, count);
     }
     if (vertex.chainedTo === undefined) this.addPending(vertex, own);
@@ -149,7 +150,7 @@ class Survey {
     const labels: Labels = this.mono
       ? { mvtx_name: this.plan.name }
       : { pipeline: this.plan.name, vertex: vertex.name };
-    const ready = ownEntry(view.nodes.get(nodeId)?.replicas, vertex.name) ?? 0;
+    const ready = ownField(view.nodes.get(nodeId)?.replicas, vertex.name) ?? 0;
     this.add(`controller_${kind}_current_replicas`, labels, ready);
     if (!leads) return;
     const { min, max } =
@@ -158,9 +159,4 @@ class Survey {
     this.add(`controller_${kind}_min_replicas`, labels, min);
     this.add(`controller_${kind}_max_replicas`, labels, max);
   }
-}
-
-/** A vertex may be named "constructor". */
-function ownEntry<Value>(record: Readonly<Record<string, Value>> | undefined, name: string): Value | undefined {
-  return record !== undefined && Object.hasOwn(record, name) ? record[name] : undefined;
 }

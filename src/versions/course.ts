@@ -1,4 +1,5 @@
 /** All that the nodes of a pipeline have agreed to do. It is one value, so that no two orders can cross. */
+import { ownField } from '../records.js';
 import type { Replay } from '../sources/replay.js';
 import { outlined, type Outline, type VertexOutline } from './outline.js';
 
@@ -95,7 +96,7 @@ export function withEntry(course: Course, entry: Entry): Course {
 }
 
 export function changedIn(course: Course, head: string): number {
-  return Object.hasOwn(course.changedIn, head) ? course.changedIn[head]! : course.version;
+  return ownField(course.changedIn, head) ?? course.version;
 }
 
 export function withOutcome(course: Course, outcome: Outcome): Course {

@@ -2,6 +2,7 @@
 import type { Splits } from '../cluster/splits.js';
 import type { Buffers } from '../isb/port.js';
 import { sum } from '../numbers.js';
+import { ownField } from '../records.js';
 import { decodeCheckpoint, type Checkpoint } from '../step/checkpoint.js';
 import { stepHead } from '../topology/partitions.js';
 import { TABLES, type AgendaTotals } from '../window/ledger.js';
@@ -22,8 +23,8 @@ export class StoredHoldings {
     const senders = this.outline.edges.filter(({ to, chain }) => to === name && !chain).map(({ from }) => from);
     let pending = -sum(own.map(({ buffer }) => buffer?.skip ?? 0));
     for (const sender of new Set(senders)) {
-      const sent = (await this.checkpointsOf(sender)).flatMap((it) => field(it.sent, name)?.messages ?? []);
-      const barriers = own.flatMap(({ buffer }) => field(buffer?.table.barriers ?? {}, sender) ?? []);
+      const sent = (await this.checkpointsOf(sender)).flatMap((it) => ownField(it.sent, name)?.messages ?? []);
+      const barriers = own.flatMap(({ buffer }) => ownField(buffer?.table.barriers ?? {}, sender) ?? []);
       pending += sum(sent) - sum(barriers.map((barrier) => barrier?.messages ?? 0));
     }
     return { pending, openWindows: sum(own.map(openWindowsOf)), read: sum(own.map(({ counts }) => counts.read)) };
@@ -52,10 +53,6 @@ export class StoredHoldings {
       }
     }
   }
-}
-
-function field<Value>(record: Readonly<Record<string, Value>>, name: string): Value | undefined {
-  return Object.hasOwn(record, name) ? record[name] : undefined;
 }
 
 function openWindowsOf({ operator }: Checkpoint): number {

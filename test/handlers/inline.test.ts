@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { HaltError } from '../../src/errors.js';
-import { replicaOf } from '../../src/handlers/start.js';
+import { replicaOf } from '../../src/handlers/inline.js';
 import { rejection } from '../isb/contract.js';
 import { message } from './project.js';
 

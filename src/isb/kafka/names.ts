@@ -21,3 +21,6 @@ export const placementGroup = (pipeline: string): string => `${topicPrefix(pipel
 
 /** The group whose offsets mirror the checkpoints. It has no members, so any node may commit to it. */
 export const mirrorGroup = (pipeline: string): string => `millrace.${pipeline}`;
+
+/** The group of a Kafka source that names none. */
+export const defaultSourceGroup = (pipeline: string, vertex: string): string => `millrace-${pipeline}-${vertex}`;

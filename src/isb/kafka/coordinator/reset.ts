@@ -1,7 +1,7 @@
 import { sleep } from '../../../clock.js';
 import { UsageError } from '../../../errors.js';
 import type { KafkaClient } from '../client.js';
-import { bufferTopic, controlTopic, liveTopic, mirrorGroup, placementGroup } from '../names.js';
+import { bufferTopic, controlTopic, defaultSourceGroup, liveTopic, mirrorGroup, placementGroup } from '../names.js';
 import { hasCode } from '../protocol.js';
 import { TopicAdmin } from './admin.js';
 import { deleteGroup, GROUP_CODE, groupNodes } from './group-requests.js';
@@ -51,7 +51,7 @@ function defaultSourceGroups(pipeline: string, topics: readonly string[]): strin
   return topics
     .map((topic) => topic.split('.').at(-2)!)
     .filter((vertex) => !topics.includes(bufferTopic(pipeline, vertex)))
-    .map((vertex) => `millrace-${pipeline}-${vertex}`);
+    .map((vertex) => defaultSourceGroup(pipeline, vertex));
 }
 
 async function waitUntilNoNodeIsLive({ client, pipeline, sessionTimeoutMs }: ResetOptions): Promise<void> {

@@ -1,0 +1,4 @@
+/** Looks up a name that a user chose, which may be one that every object inherits, such as "constructor". */
+export function ownField<Value>(record: Readonly<Record<string, Value>> | undefined, name: string): Value | undefined {
+  return record !== undefined && Object.hasOwn(record, name) ? record[name] : undefined;
+}
