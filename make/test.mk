@@ -1,7 +1,7 @@
 .PHONY: test test-setup unit integration
 
-test: test-setup lint build ## Set up what is missing, then lint, build and run every test
-	@scripts/run-tests.sh test integration
+test: test-setup build ## Set up what is missing, then build, lint and run every test
+	@scripts/run-tests.sh --lint test integration
 
 test-setup: ## Install what the tests need: Kafka, Redis, NATS, a browser, Python packages
 	@scripts/setup-tests.sh
