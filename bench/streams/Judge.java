@@ -89,6 +89,10 @@ public final class Judge {
       case "create":
         var settings = Map.of("message.timestamp.type", "LogAppendTime");
         admin.createTopics(List.of(new NewTopic(words[1], PARTITIONS, (short) 1).configs(settings))).all().get();
+        // A new topic reaches the broker's metadata a moment later. A consumer waits for that, and the admin does not.
+        try (var consumer = consumer(words[1])) {
+          consumer.endOffsets(consumer.assignment());
+        }
         return "{}";
       case "load":
         send(words[1], planeOf.length, null);
@@ -200,7 +204,11 @@ public final class Judge {
 
   private KafkaConsumer<String, String> consumer(String topic) {
     Map<String, Object> settings =
-        Map.of("bootstrap.servers", brokers, "isolation.level", "read_committed", "max.poll.records", 20_000);
+        Map.of(
+            "bootstrap.servers", brokers,
+            "isolation.level", "read_committed",
+            "max.poll.records", 20_000,
+            "allow.auto.create.topics", false);
     var consumer = new KafkaConsumer<>(settings, new StringDeserializer(), new StringDeserializer());
     consumer.assign(partitions(topic));
     consumer.seekToBeginning(consumer.assignment());
