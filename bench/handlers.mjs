@@ -26,3 +26,5 @@ export function longDelays(message) {
 }
 
 export const stalledSink = () => new Promise(() => {});
+
+export const shout = (message) => ({ value: message.text().toUpperCase() });

@@ -9,8 +9,7 @@ import { writeFlights } from './flights.js';
 import { Contest, JOBS } from './kafka.js';
 import { figure } from './measure.js';
 import { benchIdle, benchStalledSink } from './rest.js';
-import { benchServing } from './serving.js';
-import { benchServing } from './serving.js';
+import { benchServing, benchServingOnKafka } from './serving.js';
 import { benchSidecar } from './sidecar.js';
 
 /** As many as flew from New York in the first quarter of 2013. */
@@ -41,12 +40,8 @@ const sections: Record<string, () => Promise<void>> = {
   sidecar: () => benchSidecar(options),
   growth: () => benchGrowth(options, flights),
   async serving() {
-    await benchServing();
-    await benchServing({ brokers: await brokers(), requests: 50_000 });
-  },
-  async serving() {
-    await benchServing();
-    await benchServing({ brokers: await brokers(), requests: 20_000 });
+    await benchServing(options);
+    await benchServingOnKafka(options, await brokers());
   },
   async rest() {
     await benchStalledSink(options, flights);

@@ -34,7 +34,7 @@ export class Program {
     this.closed = once(this.child, 'exit').finally(() => (clearInterval(sampling), running.delete(this.child)));
   }
 
-  memoryMb(field: 'VmHWM' | 'VmRSS' = 'VmRSS'): number {
+  memoryMb(field: 'VmHWM' | 'VmRSS' | 'RssAnon' = 'VmRSS'): number {
     return Number(new RegExp(`${field}:\\s*(\\d+)`).exec(this.proc('status'))?.[1] ?? 0) / 1024;
   }
 
@@ -71,18 +71,23 @@ export class Program {
 
 export const handler = (name: string): object => ({ handler: `${join(root, 'bench/handlers.mjs')}#${name}` });
 
-/** Runs a topology through the public command line, in a new folder. Without edges its vertices stand in a row. */
+/** Runs a topology through the public command line, in a new folder. */
+export function startTopology(parent: string, topology: object, flags: readonly string[]): Program & { folder: string } {
+  const folder = mkdtempSync(join(parent, 'run-'));
+  writeFileSync(join(folder, 'topology.json'), JSON.stringify(topology));
+  const words = [join(root, 'dist/cli/main.js'), 'run', 'topology.json', '--admin', '127.0.0.1:0', ...flags];
+  return Object.assign(new Program(process.execPath, words, folder), { folder });
+}
+
+/** Without edges the vertices stand in a row. */
 export function startMillrace(
   parent: string,
   name: string,
   spec: { vertices: { name: string; [field: string]: unknown }[]; [field: string]: unknown },
   flags: readonly string[] = [],
 ): Program & { folder: string } {
-  const folder = mkdtempSync(join(parent, 'run-'));
   const edges = spec.vertices.slice(1).map((vertex, index) => ({ from: spec.vertices[index]!.name, to: vertex.name }));
-  writeFileSync(join(folder, 'topology.json'), JSON.stringify({ metadata: { name }, spec: { edges, ...spec } }));
-  const words = [join(root, 'dist/cli/main.js'), 'run', 'topology.json', '--admin', '127.0.0.1:0', ...flags];
-  return Object.assign(new Program(process.execPath, words, folder), { folder });
+  return startTopology(parent, { metadata: { name }, spec: { edges, ...spec } }, flags);
 }
 
 export function median(values: readonly number[]): number {

@@ -1,6 +1,6 @@
-import { setFlagsFromString } from 'node:v8';
 import { loadPlan } from '../src/topology/load.js';
 import { launchNode } from './compose/launch.js';
+import { governHeapGrowth } from './heap-growth.js';
 import { createLogger, onTerminal } from './logger.js';
 import { showProgress } from './progress.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
@@ -9,15 +9,10 @@ import { summaryText } from './status-text.js';
 const SIGNALS = ['SIGINT', 'SIGTERM'];
 /** One Ctrl-C can come twice: from the terminal, and from a parent such as npm. */
 const REPEAT_MS = 1000;
-/**
- * V8 counts the bytes of passing batches against the growth of a heap that is itself small, and so by default collects
- * the whole heap several times a second. That costs a sixth of a busy node's time.
- */
-const HEAP_GROWTH_FLAG = '--heap-growing-percent=250';
 
 /** Runs a node in the foreground until it ends or is told to stop. */
 export async function runNode(path: string, flags: SettingFlags & { apply?: boolean }): Promise<void> {
-  setFlagsFromString(HEAP_GROWTH_FLAG);
+  governHeapGrowth();
   // Until the node is up it has nothing to commit or hand over.
   let stop = (): void => process.exit(0);
   const onSignal = (): void => {

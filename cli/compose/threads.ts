@@ -1,5 +1,5 @@
 import { createBirpc } from 'birpc';
-import { sleep, systemClock } from '../../src/clock.js';
+import { systemClock, within } from '../../src/clock.js';
 import type { HostApi, NodeApi, StartHost } from '../../src/cluster/protocol.js';
 import { startWorker } from '../../src/entry.js';
 import { asError } from '../../src/errors.js';
@@ -46,12 +46,7 @@ export function threadStarter(order: HostOrder): StartHost {
       ask: (id, question) => host.ask(id, question),
       async stop(graceMs) {
         stopping = true;
-        const over = new AbortController();
-        await Promise.race([
-          host.stop(graceMs).catch(() => {}),
-          sleep(systemClock, graceMs + STOP_LIMIT_MS, over.signal),
-        ]);
-        over.abort();
+        await within(systemClock, graceMs + STOP_LIMIT_MS, host.stop(graceMs).catch(() => {}));
         await worker.terminate();
       },
     };

@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.js';
 import { asError, HaltError } from '../errors.js';
 import type { Envelope } from '../message/envelope.js';
-import { joinProgress } from '../watermark/time.js';
+import { Chain } from './chain.js';
 import type { CrashWatch, Situation } from './crash-watch.js';
 import { announcementOf, figuresOf, takeCut, type Cut, type Figures } from './cut.js';
 import { MessageHalt, type Failure } from './failure.js';
@@ -11,25 +11,10 @@ import { Pace } from './pace.js';
 import type { Pressure } from './pressure.js';
 import { RateGate } from './rate-gate.js';
 import type { Stage, StageHost } from './stage.js';
+import type { StepHooks } from './step-hooks.js';
 
 /** Work stops while this much waits behind a commit in flight. */
 const MAX_UNCOMMITTED_BYTES = 8 * 1024 * 1024;
-
-/** How a step asks the actors around it for what it cannot do itself. None may call back at once. */
-export interface StepHooks {
-  /** Answered by `committed`. */
-  commit(cut: Cut): void;
-  fetch(): void;
-  /** Answered by `closeWindows`. */
-  windowsDue(): void;
-  /** There is a barrier or position that no data will carry. Answered, in good time, by `publish`. */
-  publishDue(): void;
-  /** What a heartbeat would say has changed. */
-  changed(): void;
-  noteFailure(failure: Failure): void;
-  /** The step does nothing more, and all that could be committed is. Without an error it was asked to drain. */
-  stopped(error: Error | undefined): void;
-}
 
 export interface StepOptions {
   readonly input: Input;
@@ -59,8 +44,7 @@ export class Step implements StageHost {
   blocked = false;
   committing = false;
   private readonly head: Stage;
-  private readonly chained: readonly Stage[];
-  private readonly senders: ReadonlyMap<Stage, readonly Stage[]>;
+  private readonly chain: Chain;
   private readonly pace: Pace;
   private readonly gate: RateGate | undefined;
   private hooks!: StepHooks;
@@ -88,12 +72,8 @@ export class Step implements StageHost {
     this.stages = options.stages;
     this.pace = new Pace(options.clock, options.pressure, this.wake);
     this.watch = options.watch;
-    this.head = options.stages[0]!;
-    this.chained = options.stages.slice(1);
-    const sendsTo = (sender: Stage, stage: Stage): boolean => sender.router.chained.includes(stage);
-    this.senders = new Map(this.chained.map((stage) => [stage, this.stages.filter((it) => sendsTo(it, stage))]));
-    for (const stage of this.stages) stage.host = this;
-    for (const stage of this.chained) stage.chainTo(this.senders.get(stage)!);
+    this.chain = new Chain(options.stages, this);
+    this.head = this.chain.head;
     this.gate = RateGate.of(this.stages, options.clock);
     this.figures = this.reported = figuresOf(this.stages, this.input);
   }
@@ -102,7 +82,7 @@ export class Step implements StageHost {
   get busy(): boolean {
     const feedable = this.input.backlog > 0 && !this.blocked && !this.held;
     return (
-      this.committing || this.moved || this.changes !== this.committedChanges || this.head.inFlight > 0 || feedable
+      this.committing || this.moved || this.chain.changes !== this.committedChanges || this.head.inFlight > 0 || feedable
     );
   }
 
@@ -205,18 +185,6 @@ export class Step implements StageHost {
     this.hooks.noteFailure(failure);
   }
 
-  private get changes(): number {
-    let changes = 0;
-    for (const stage of this.stages) changes += stage.changes;
-    return changes;
-  }
-
-  private get sizeBytes(): number {
-    let sizeBytes = 0;
-    for (const stage of this.stages) sizeBytes += stage.sizeBytes;
-    return sizeBytes;
-  }
-
   private pump(first: (() => void) | undefined): void {
     if (this.stopped) return;
     this.pumping = true;
@@ -250,26 +218,25 @@ export class Step implements StageHost {
     this.observePressure();
     let before: number;
     do {
-      before = this.changes;
+      before = this.chain.changes;
       if (this.stopping?.abandon !== true) {
         if (this.head.inFlight > 0 || this.head.operator.windows !== undefined) this.head.operator.work();
         this.feed();
         this.head.operator.work();
       }
-      for (const stage of this.chained) stage.operator.work();
-    } while (this.changes !== before && this.mayFeed() && this.input.backlog > 0);
+      for (const stage of this.chain.followers) stage.operator.work();
+    } while (this.chain.changes !== before && this.mayFeed() && this.input.backlog > 0);
     this.pace.checkBlocking();
     this.gate?.charge();
     // Finishing a chained message may have made room for the stages before it.
-    if (this.chained.length > 0 && this.changes !== before && this.head.inFlight > 0) this.woken = true;
+    if (this.chain.followers.length > 0 && this.chain.changes !== before && this.head.inFlight > 0) this.woken = true;
   };
 
   private mayFeed(): boolean {
     if (this.held || this.asleep) return false;
     if (this.pace.yielding || this.stopping !== undefined || this.cutting || this.overweight) return false;
     if (this.watch?.barred === true) return false;
-    for (const stage of this.stages) if (stage.router.blocked) return false;
-    return !this.head.full;
+    return !this.chain.blocked && !this.head.full;
   }
 
   private feed(): void {
@@ -288,7 +255,7 @@ export class Step implements StageHost {
       // One message shows a slow handler, where several more could take minutes.
       if (first) this.pace.checkBlocking();
       if (!this.pace.fed()) continue;
-      this.overweight = this.sizeBytes >= MAX_UNCOMMITTED_BYTES;
+      this.overweight = this.chain.sizeBytes >= MAX_UNCOMMITTED_BYTES;
       this.pace.checkSlice(input.backlog);
     }
   }
@@ -308,7 +275,7 @@ export class Step implements StageHost {
       this.stopping ??= { error: this.inputError, abandon: false };
     }
     if (input.hungry && !this.held && this.stopping === undefined) this.hooks.fetch();
-    const blocked = this.stages.some((stage) => stage.router.blocked);
+    const { blocked } = this.chain;
     if (blocked) this.options.pressure.wakeOnUpdate(this.wake);
     // Only its heartbeat can say that messages wait for a source at zero.
     if (blocked !== this.blocked || (this.asleep && this.busy)) this.hooks.changed();
@@ -319,31 +286,23 @@ export class Step implements StageHost {
 
   private progressMoved(): void {
     this.moved = true;
-    this.advanceStages();
+    this.chain.advance(this.input.progress);
     this.hooks.publishDue();
-  }
-
-  private advanceStages(): void {
-    this.head.advance(this.input.progress);
-    for (const stage of this.chained) {
-      const senders = this.senders.get(stage)!;
-      if (stage.inFlight === 0) stage.advance(joinProgress(senders.map((sender) => sender.progress)));
-    }
   }
 
   private mayCloseWindows(stage: Stage): boolean {
     if (stage.operator.windows?.due !== true || this.stopping !== undefined || this.blocked || this.cutting)
       return false;
-    return this.watch?.barred !== true && !stage.router.chainIsFull && this.sizeBytes < MAX_UNCOMMITTED_BYTES;
+    return this.watch?.barred !== true && !stage.router.chainIsFull && this.chain.sizeBytes < MAX_UNCOMMITTED_BYTES;
   }
 
   private commitIfDue(): void {
-    const worked = this.changes !== this.committedChanges;
+    const worked = this.chain.changes !== this.committedChanges;
     const noted = this.watch?.review(this.situation(worked)) === true;
     const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
-    if (mayLinger && this.pace.lingers(this.input.backlog, this.sizeBytes, this.head.sink?.unhurried === true)) return;
+    if (mayLinger && this.pace.lingers(this.input.backlog, this.chain.sizeBytes, this.head.sink?.unhurried === true)) return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
-      this.advanceStages();
+      this.chain.advance(this.input.progress);
       const { signals } = this.input;
       const next = this.stages.map((stage) => announcementOf(stage, signals));
       const urgent = next.some((announcement, index) => isUrgent(announcement, this.announced[index]));
@@ -360,11 +319,10 @@ export class Step implements StageHost {
 
   private situation(worked: boolean): Situation {
     const { stopping } = this;
-    const unfinished = this.stages.some((stage) => stage.inFlight > 0 || stage.operator.windows?.due === true);
     const last = stopping !== undefined && (stopping.abandon || this.head.inFlight === 0);
     const ending = stopping?.error === undefined ? 'drained' : 'failed';
     return {
-      hasWork: unfinished || this.input.backlog > 0,
+      hasWork: this.chain.unfinished || this.input.backlog > 0,
       free: this.free,
       worked,
       ending: last ? ending : undefined,
@@ -372,12 +330,12 @@ export class Step implements StageHost {
   }
 
   private commit(announcements: Announcement[], toAll: boolean, noteOnly: boolean): void {
-    this.cutting = this.chained.some((stage) => stage.inFlight > 0);
+    this.cutting = this.chain.followersInFlight;
     if (this.cutting) return;
     const cut = takeCut(this.stages, this.input, this.options.topologyVersion, toAll, this.watch?.note);
     if (toAll) this.announced = announcements;
     else this.hooks.publishDue();
-    this.committedChanges = this.changes;
+    this.committedChanges = this.chain.changes;
     this.pace.commitBegan();
     this.moved = this.publishing = this.overweight = false;
     this.committing = this.woken = true;

@@ -1,4 +1,5 @@
 /** What a step needs to know of the plan's graph. */
+import { stepHead } from '../topology/partitions.js';
 import type { CodePlan, Plan, SourceVertex, VertexPlan } from '../topology/plan.js';
 import type { Upstream } from '../watermark/processor-table.js';
 
@@ -10,7 +11,7 @@ export function vertexNamed(plan: Plan, name: string): VertexPlan {
 
 /** The vertex whose partition actors run this one: itself, unless it is chained. */
 export function headOf(plan: Plan, vertex: VertexPlan): VertexPlan {
-  return vertex.chainedTo === undefined ? vertex : headOf(plan, vertexNamed(plan, vertex.chainedTo));
+  return vertex.chainedTo === undefined ? vertex : stepHead(plan.vertices, vertex);
 }
 
 /** The vertices that have partition actors. */
