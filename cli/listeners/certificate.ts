@@ -6,10 +6,10 @@ import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { DATA_ENTRIES } from '../../src/data-folder.js';
 import { messageOf, UsageError } from '../../src/errors.js';
+import { DAY_MS } from '../../src/time/calendar.js';
 import type { Connections } from '../compose/connections.js';
 import type { Door } from './door.js';
 
-const DAY_MS = 24 * 60 * 60 * 1000;
 const VALID_MS = 825 * DAY_MS;
 const RENEW_BEFORE_MS = 365 * DAY_MS;
 

@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import type { Offer } from '../../src/sources/http/protocol.js';
+import { LATEST_TIME_MS } from '../../src/time/calendar.js';
 import { Refusal, type Exchange } from './exchange.js';
 
 export const ID_HEADER = 'X-Numaflow-Id';
@@ -9,7 +10,6 @@ export const MAX_ID_LENGTH = 256;
 const KEYS_HEADER = 'x-numaflow-keys';
 const TIME_HEADER = 'x-numaflow-event-time';
 const WITHHELD_HEADERS = new Set(['authorization', 'proxy-authorization', TIME_HEADER]);
-const LATEST_TIME_MS = 8.64e15;
 
 export function checkedId(id: string | undefined): string {
   if (id !== undefined && id.length <= MAX_ID_LENGTH && /^[ -~]+$/.test(id)) return id;

@@ -1,11 +1,10 @@
 import { BadMessageError } from '../errors.js';
 import type { Outputs } from '../handlers/api.js';
 import type { ReplicaOutput } from '../handlers/replica.js';
+import { LATEST_TIME_MS } from '../time/calendar.js';
 import { Envelope, type Headers } from './envelope.js';
 import { Keys } from './keys.js';
 
-/** The range of a JavaScript date. */
-const LATEST_TIME_MS = 8.64e15;
 /** For all keys of a message, and again for all of its headers, in UTF-16 units. */
 export const MAX_LABEL_LENGTH = 64 * 1024;
 

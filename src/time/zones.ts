@@ -1,3 +1,4 @@
+import { DAY_MS } from './calendar.js';
 import { quoted, TimeError } from './error.js';
 import { luxon } from './luxon.js';
 
@@ -76,8 +77,8 @@ export function placeOffsetMs(place: string, epochMs: number): number {
 /** The instant at which a place's clocks show this time (given as if it were UTC); the first, if they do so twice. */
 export function placeTimeToMs(place: string, wallMs: number): number {
   if (!isPlace(place)) throw new TimeError(`the zone ${quoted(place)} is unknown`);
-  const before = wallMs - placeOffsetMs(place, wallMs - 86_400_000);
-  const after = wallMs - placeOffsetMs(place, wallMs + 86_400_000);
+  const before = wallMs - placeOffsetMs(place, wallMs - DAY_MS);
+  const after = wallMs - placeOffsetMs(place, wallMs + DAY_MS);
   const shows = (ms: number): boolean => ms + placeOffsetMs(place, ms) === wallMs;
   return shows(before) || !shows(after) ? before : after;
 }

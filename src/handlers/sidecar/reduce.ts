@@ -13,7 +13,7 @@ import {
 } from './convert.js';
 import { KINDS } from './host/kinds.js';
 import type { SidecarEnvironment } from './host/program.js';
-import type { Session, Stream } from './host/session.js';
+import { LAST_WORDS_MS, type Session, type Stream } from './host/session.js';
 import { Supervisor } from './host/supervisor.js';
 import type { Watchdog } from './host/watchdog.js';
 import { METHODS, type ReduceResponse, type Result } from './wire.js';
@@ -120,7 +120,7 @@ class ReduceLink {
     if (this.sessions) return (this.sharedStream ??= this.session.open(METHODS.session, take));
     const onEnd = (): void => {
       if (round.onClosed && round.open.size === 0) round.onClosed();
-      else this.session.fail('ended its call before the end of the window', 250);
+      else this.session.fail('ended its call before the end of the window', LAST_WORDS_MS);
     };
     return this.session.open(METHODS.reduce, take, { onEnd });
   }

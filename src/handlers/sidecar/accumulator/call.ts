@@ -1,6 +1,6 @@
 import type { Envelope } from '../../../message/envelope.js';
 import { quoted, RESULT_OVERHEAD_BYTES, toDatum, toTime } from '../convert.js';
-import type { Session, Stream } from '../host/session.js';
+import { LAST_WORDS_MS, type Session, type Stream } from '../host/session.js';
 import type { Watchdog } from '../host/watchdog.js';
 import { type AccumulatorResponse, METHODS } from '../wire.js';
 import type { KeyWindow } from './retention.js';
@@ -34,7 +34,7 @@ export class AccumulatorCall {
     private readonly wake: () => void,
   ) {
     const onEnd = (): void => {
-      if (!this.abandoned) session.fail('ended its stream', 250);
+      if (!this.abandoned) session.fail('ended its stream', LAST_WORDS_MS);
     };
     this.stream = session.open(METHODS.accumulate, (response) => this.take(response), { onEnd });
     this.stream.on('drain', () => {

@@ -15,7 +15,7 @@ const POLL_MS = 15;
 /** How many polls a program that announced itself as another kind gets to announce the right one too. */
 const WRONG_KIND_POLLS = 100;
 /** A program whose stream broke is usually about to exit, and to say why. */
-const LAST_WORDS_MS = 250;
+export const LAST_WORDS_MS = 250;
 const STOP_GRACE_MS = 5000;
 const LONGEST_REASON = 2000;
 /** The shell's statuses for a command that it cannot run or find. */
