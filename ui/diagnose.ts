@@ -10,7 +10,7 @@ const RECENT_FAILURE_MS = 60_000;
 /** A backlog that is worked off sooner than this is no finding. */
 const HARMLESS_BACKLOG_S = 5;
 /** A buffer under back pressure hovers just below its limit. */
-export const NEARLY_FULL = 0.9;
+const NEARLY_FULL = 0.9;
 const SKEWED_SHARE = 0.8;
 
 export type Tone = 'bad' | 'warn' | 'note' | 'good';

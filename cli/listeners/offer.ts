@@ -17,7 +17,7 @@ export function checkedId(id: string | undefined): string {
 }
 
 /** A version 4 UUID has the same variant bits, so its time and version are all that must be replaced. */
-export function uuidV7(nowMs: number): string {
+function uuidV7(nowMs: number): string {
   const time = Math.floor(nowMs).toString(16).padStart(12, '0');
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
 }

@@ -15,7 +15,7 @@ import type { Send } from './ports.js';
 /** By vertex, what its handler file would export. */
 export type Handlers = Readonly<Record<string, unknown>>;
 
-export interface PartsOptions {
+interface PartsOptions {
   readonly handlers: Handlers;
   /** The clock stands still while a handler's promise is open, so handlers may wait for real things. */
   readonly realHandlers: boolean;

@@ -51,7 +51,7 @@ function compareNumbers(left: Value, right: Value): number | undefined {
   return a < b ? -1 : a > b ? 1 : a === b ? 0 : NaN;
 }
 
-export function equal(left: Value, right: Value): boolean {
+function equal(left: Value, right: Value): boolean {
   if (typeof left === 'string') {
     spendOnScan(left);
     return left === right;

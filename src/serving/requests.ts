@@ -4,7 +4,7 @@ import type { Hop } from './protocol.js';
 import type { Receipt } from './trace.js';
 
 export const MAX_RESULTS = 10_000;
-export const MAX_RESULT_BYTES = 16 * 1024 * 1024;
+const MAX_RESULT_BYTES = 16 * 1024 * 1024;
 const MAX_HOPS = 1000;
 const CHUNK_BYTES = 48 * 1024;
 
