@@ -2,7 +2,8 @@
 import { dirname, resolve } from 'node:path';
 import { messageOf } from '../errors.js';
 import type { Json } from '../json.js';
-import { isRecord, type Variables } from './document/expand.js';
+import { isRecord } from '../records.js';
+import type { Variables } from './document/expand.js';
 import { interpret } from './document/interpret.js';
 import { TopologyError } from './document/problems.js';
 import { readDocuments, refusal, type UserDocument } from './document/read.js';

@@ -1,7 +1,7 @@
 /** The graph of a plan: what all nodes must agree on, and what gives stored data its meaning. It holds no secret. */
 import { createHash } from 'node:crypto';
+import { isRecord } from '../records.js';
 import { codeOf } from '../step/wiring.js';
-import { isRecord } from '../topology/document/expand.js';
 import { layoutOf } from '../topology/layout.js';
 import type { EdgePlan, Plan, ReduceVertex, VertexPlan } from '../topology/plan.js';
 

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import type { Json } from '../json.js';
-import { isRecord } from '../topology/document/expand.js';
+import { isRecord } from '../records.js';
 import { fieldPath, type Path } from '../topology/document/problems.js';
 import type { Plan } from '../topology/plan.js';
 import { canonical, digestOf, graphChanges, outlineOf, type Outline } from './outline.js';

@@ -1,4 +1,5 @@
 /** Makes the copy of a document that is checked: variables expanded, empty and Kubernetes-only fields left out. */
+import { isRecord } from '../../records.js';
 import type { Schema } from '../schema/fields.js';
 import type { Finding, Path } from './problems.js';
 
@@ -6,10 +7,6 @@ export type Variables = Readonly<Record<string, string | undefined>>;
 
 const MAX_DEPTH = 64;
 const REFERENCE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-((?:[^}$]|\$(?!\{))*))?\})?/g;
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 export class Expansion {
   readonly findings: Finding[] = [];

@@ -1,6 +1,7 @@
 /** The way from a user's document to what it means, or to all that is wrong with it. */
+import { isRecord } from '../../records.js';
 import type { Schema } from '../schema/fields.js';
-import { Expansion, isRecord, type Variables } from './expand.js';
+import { Expansion, type Variables } from './expand.js';
 import { Place, type Report } from './place.js';
 import { fieldPath, startsWith, TopologyError, type Finding, type Path } from './problems.js';
 import type { UserDocument } from './read.js';

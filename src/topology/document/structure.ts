@@ -1,7 +1,7 @@
 /** Checks a value against a schema, and puts ajv's errors into words. */
 import { Ajv, type ErrorObject, type Options, type SchemaObject } from 'ajv';
+import { isRecord } from '../../records.js';
 import type { Schema } from '../schema/fields.js';
-import { isRecord } from './expand.js';
 import { listed, suggest, type Finding, type Path } from './problems.js';
 
 // Every start compiles a schema, so ajv neither checks it (a test does) nor polishes code that runs once.
