@@ -27,6 +27,11 @@ export class TopologyError extends UsageError {
   }
 }
 
+/** A problem with the file as a whole. */
+export function refusal(file: string, message: string): TopologyError {
+  return new TopologyError([{ file, field: '', message }]);
+}
+
 function describeProblem({ file, line, field, message }: Problem): string {
   const place = file !== undefined && line !== undefined ? `${file}:${line}` : file;
   return printable([place, field, message].filter(Boolean).join(': '));
