@@ -8,6 +8,7 @@ import { compileHandlers } from '../../src/handlers/compile.js';
 import { loadExport } from '../../src/handlers/load.js';
 import { codeOf } from '../../src/step/wiring.js';
 import { loadPlan, planOf } from '../../src/topology/load.js';
+import { oneReplica } from '../../src/topology/one-replica.js';
 import type { EdgePlan, HandlerCode, Plan, VertexPlan } from '../../src/topology/plan.js';
 import { chainEdge } from '../../src/topology/resolve/vertex.js';
 import type { Handlers } from './parts.js';
@@ -75,7 +76,7 @@ export function withTaps(plan: Plan): Plan {
   });
   const taps = tapped.map(({ vertex, name }): VertexPlan => {
     const { partitions, retry, maxUnavailable } = vertex;
-    const scale = { ...vertex.scale, automatic: false, min: 1, max: 1, initial: 1, cron: undefined };
+    const scale = oneReplica(vertex.scale);
     const limits = { ...vertex.limits, rateLimit: undefined };
     const common = { name, partitions, limits, retry, scale, maxUnavailable, sideInputs: [], cycle: [] };
     return {

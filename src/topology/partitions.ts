@@ -13,6 +13,11 @@ export function stepHead<Vertex extends Pick<VertexPlan, 'name' | 'chainedTo'>>(
   return sender ? stepHead(vertices, sender) : vertex;
 }
 
+/** Whether only the source itself can tell how many partitions it has. */
+export function sizesItself(vertex: VertexPlan): boolean {
+  return vertex.role === 'source' && (vertex.source.kind === 'kafka' || vertex.source.kind === 'code');
+}
+
 function resized(vertex: VertexPlan, partitions: number): VertexPlan {
   if (vertex.role !== 'reduce' && vertex.order !== 'partition') return { ...vertex, partitions };
   const scale = { ...vertex.scale, automatic: false, min: partitions, max: partitions, initial: partitions };

@@ -1,4 +1,5 @@
 /** What a `serving` source adds to a plan. */
+import { oneReplica } from './one-replica.js';
 import { settlePartitions } from './partitions.js';
 import type { EdgePlan, Plan, SinkVertex, VertexPlan } from './plan.js';
 
@@ -27,7 +28,7 @@ export function withTracker<Given extends Graph>(given: Given): Given {
     order: 'partition',
     limits: { ...source.limits, bufferMaxLength, rateLimit: undefined },
     retry: { ...source.retry, onFailure: 'fail' },
-    scale: { ...source.scale, automatic: false, min: 1, max: 1, initial: 1, cron: undefined },
+    scale: oneReplica(source.scale),
     maxUnavailable: source.maxUnavailable,
     sideInputs: [],
     node: source.node,

@@ -1,6 +1,7 @@
 /** What a course means for the partitions. */
 import { PHASE, type Direction } from '../cluster/direction.js';
 import type { PartitionId } from '../isb/port.js';
+import { sizesItself } from '../topology/partitions.js';
 import type { Plan, VertexPlan } from '../topology/plan.js';
 import { changedIn, type Course, type Rollout } from './course.js';
 
@@ -48,6 +49,5 @@ export function versionAt(course: Course, from: Plan, { vertex, partition }: Par
   const moved = index >= 0 && (index < rollout.step || (index === rollout.step && rollout.moved.includes(partition)));
   if (rollout.atOnce ? rollout.failure === undefined : moved) return rollout.to;
   const old = from.vertices.find(({ name }) => name === vertex);
-  const sizesItself = old?.role === 'source' && ['kafka', 'code'].includes(old.source.kind);
-  return old !== undefined && (sizesItself || partition < old.partitions) ? changedIn(course, vertex) : null;
+  return old !== undefined && (sizesItself(old) || partition < old.partitions) ? changedIn(course, vertex) : null;
 }

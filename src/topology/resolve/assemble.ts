@@ -1,6 +1,6 @@
 /** Settles what vertices and edges owe to each other. */
 import type { Place } from '../document/place.js';
-import { settlePartitions, stepHead } from '../partitions.js';
+import { settlePartitions, sizesItself, stepHead } from '../partitions.js';
 import type { Plan, VertexPlan } from '../plan.js';
 import { Shape, upstreamFirst } from '../shape.js';
 import type { Draft, DraftGraph } from './vertex.js';
@@ -34,7 +34,7 @@ export function assemble(graph: DraftGraph): Pick<Plan, 'vertices' | 'edges'> {
 }
 
 function knownPartitions(head: VertexPlan): number | undefined {
-  return head.role === 'source' && ['kafka', 'code'].includes(head.source.kind) ? undefined : head.partitions;
+  return sizesItself(head) ? undefined : head.partitions;
 }
 
 function checkFiles(drafts: readonly Draft<VertexPlan>[], vertices: readonly VertexPlan[]): void {

@@ -1,5 +1,6 @@
 /** A MonoVertex is a pipeline whose edges are chained. */
 import type { Place } from '../document/place.js';
+import { oneReplica } from '../one-replica.js';
 import type { EdgePlan, VertexPlan } from '../plan.js';
 import type { ValueOf } from '../schema/fields.js';
 import type { monoVertexSpec } from '../schema/kinds.js';
@@ -35,12 +36,7 @@ export function monoVertexOf(given: GivenMonoVertex, pipelineName: string, place
 /** The rate is limited once, at the source, and only stages that run code have replicas to scale. */
 function asStage(vertex: VertexPlan): VertexPlan {
   const limits = vertex.role === 'source' ? vertex.limits : { ...vertex.limits, rateLimit: undefined };
-  if (runsCode(vertex)) return { ...vertex, limits };
-  return {
-    ...vertex,
-    limits,
-    scale: { ...vertex.scale, automatic: false, min: 1, max: 1, initial: 1, cron: undefined },
-  };
+  return { ...vertex, limits, scale: runsCode(vertex) ? vertex.scale : oneReplica(vertex.scale) };
 }
 
 function runsCode(vertex: VertexPlan): boolean {
