@@ -15,15 +15,13 @@ import { REFUSALS, SPRIG } from './sprig/index.js';
 import type { Node, NodeOf } from './syntax.js';
 import { describe, Opaque, own, type Value } from './values.js';
 
-type Expression = Evaluator;
-
 interface CompileOptions {
   /** Whether a name other than `payload` is a fault. Otherwise it is nil. */
   readonly strictNames?: boolean;
 }
 
 /** Compiles once for any number of messages. This and the result throw `ExpressionError`. */
-export function compileExpression(source: string, options: CompileOptions = {}): Expression {
+export function compileExpression(source: string, options: CompileOptions = {}): Evaluator {
   const evaluator = new Compiler(source, options).compile(parse(source));
   return (scope) => {
     beginWork(scope.payload.length);

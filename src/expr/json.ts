@@ -1,5 +1,6 @@
 import { messageOf } from '../errors.js';
 import type { Json } from '../json.js';
+import { unicodeEscape } from '../text.js';
 import { sortTexts, wellFormed } from './bytes.js';
 import { ExpressionError } from './error.js';
 import { descend, spend } from './limits.js';
@@ -72,5 +73,5 @@ export function writeJson(value: Value, style: JsonStyle, depth = 0): string {
 function writeText(text: string, { escapeHtml }: JsonStyle): string {
   const escaped = escapeHtml ? /[<>&\u2028\u2029]/g : /[\u2028\u2029]/g;
   const json = JSON.stringify(wellFormed(paid(text)));
-  return json.replace(escaped, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return json.replace(escaped, unicodeEscape);
 }
