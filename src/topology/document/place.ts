@@ -8,9 +8,9 @@ export interface Report {
   readonly baseDir: string;
   readonly findings: Finding[];
   readonly notes: string[];
-  /** Checks that need a library which most documents do without. They run last. */
   /** Files that need not exist any more, since a copy is kept. */
   readonly keptFiles?: readonly string[];
+  /** Checks that need a library which most documents do without. They run last. */
   readonly lateChecks: (() => Promise<void>)[];
 }
 
