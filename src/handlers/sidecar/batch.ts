@@ -90,7 +90,8 @@ export class BatchLink {
     if (batch === undefined || index === undefined) return this.session.fail(wrongId(id));
     this.watchdog.heard = true;
     batch.unanswered.delete(id);
-    batch.answers[index] = convert(batch.inputs[index]!);
+    const answer = convert(batch.inputs[index]!);
+    batch.answers[index] = answer instanceof Error ? new Error(this.session.withoutSecrets(answer.message)) : answer;
   }
 
   private end(): void {

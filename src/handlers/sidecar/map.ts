@@ -73,7 +73,7 @@ export class MapLink {
     call.lane.inFlight--;
     this.session.served = true;
     const outputs = toOutputs(results, call.input);
-    if (outputs instanceof Error) call.reject(outputs);
+    if (outputs instanceof Error) call.reject(new Error(this.session.withoutSecrets(outputs.message)));
     else call.resolve(outputs);
   }
 

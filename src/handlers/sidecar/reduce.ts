@@ -46,7 +46,7 @@ export async function startSidecarReducer(
     const results: Result[][] = [];
     for (const round of intoRounds(windows)) results.push(await link.run(round));
     const outputs = toOutputs(results.flat());
-    if (outputs instanceof Error) throw outputs;
+    if (outputs instanceof Error) throw new Error(link.session.withoutSecrets(outputs.message));
     return outputs;
   };
   return {
@@ -86,7 +86,7 @@ class ReduceLink {
   private readonly watchdog: Watchdog;
 
   constructor(
-    private readonly session: Session,
+    readonly session: Session,
     private readonly sessions: boolean,
   ) {
     this.watchdog = session.watch(() => this.round && `${this.round.sentCount} ${this.round.results.length}`);

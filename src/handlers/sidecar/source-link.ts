@@ -76,7 +76,7 @@ export class SourceLink {
     if (reading === undefined) return session.fail('sent records that were not asked for');
     this.readWatchdog.heard = true;
     if (status?.code === READ_FAILED && status.error !== ERROR_UNACKNOWLEDGED) {
-      return session.fail(`could not read: ${quoted(status.text)}`);
+      return session.fail(`could not read: ${quoted(session.withoutSecrets(status.text))}`);
     }
     if (status?.eot) {
       this.reading = undefined;

@@ -187,6 +187,11 @@ export class Session {
     void this.tearDown(reason, graceMs);
   }
 
+  /** For the program's own words, which reach logs, dead letters and the status. Use it before cutting or quoting. */
+  withoutSecrets(text: string): string {
+    return this.output.withoutSecrets(text);
+  }
+
   async stop(): Promise<void> {
     if (this.alive) {
       // An SDK that is asked to end waits for its open streams.
@@ -220,7 +225,7 @@ export class Session {
   }
 
   private printable(text: string): string {
-    return this.output.withoutSecrets(text).slice(0, LONGEST_REASON);
+    return this.withoutSecrets(text).slice(0, LONGEST_REASON);
   }
 }
 
