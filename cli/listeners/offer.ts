@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import type { Offer } from '../../src/sources/http/protocol.js';
+import { LATEST_TIME_MS } from '../../src/time/calendar.js';
 import { Refusal, type Exchange } from './exchange.js';
 
 export const ID_HEADER = 'X-Numaflow-Id';
@@ -9,7 +10,6 @@ export const MAX_ID_LENGTH = 256;
 const KEYS_HEADER = 'x-numaflow-keys';
 const TIME_HEADER = 'x-numaflow-event-time';
 const WITHHELD_HEADERS = new Set(['authorization', 'proxy-authorization', TIME_HEADER]);
-const LATEST_TIME_MS = 8.64e15;
 
 export function checkedId(id: string | undefined): string {
   if (id !== undefined && id.length <= MAX_ID_LENGTH && /^[ -~]+$/.test(id)) return id;
@@ -17,7 +17,7 @@ export function checkedId(id: string | undefined): string {
 }
 
 /** A version 4 UUID has the same variant bits, so its time and version are all that must be replaced. */
-export function uuidV7(nowMs: number): string {
+function uuidV7(nowMs: number): string {
   const time = Math.floor(nowMs).toString(16).padStart(12, '0');
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
 }

@@ -2,10 +2,11 @@
 import { dirname, resolve } from 'node:path';
 import { messageOf } from '../errors.js';
 import type { Json } from '../json.js';
-import { isRecord, type Variables } from './document/expand.js';
+import { isRecord } from '../records.js';
+import type { Variables } from './document/expand.js';
 import { interpret } from './document/interpret.js';
-import { TopologyError } from './document/problems.js';
-import { readDocuments, refusal, type UserDocument } from './document/read.js';
+import { refusal, TopologyError } from './document/problems.js';
+import { readDocuments, type UserDocument } from './document/read.js';
 import type { Plan } from './plan.js';
 import { resolveTopology } from './resolve/topology.js';
 import { field, group, type Field, type Schema } from './schema/fields.js';

@@ -13,7 +13,7 @@ import {
 } from './convert.js';
 import { KINDS } from './host/kinds.js';
 import type { SidecarEnvironment } from './host/program.js';
-import type { Session, Stream } from './host/session.js';
+import { LAST_WORDS_MS, type Session, type Stream } from './host/session.js';
 import { Supervisor } from './host/supervisor.js';
 import type { Watchdog } from './host/watchdog.js';
 import { METHODS, type ReduceResponse, type Result } from './wire.js';
@@ -46,7 +46,7 @@ export async function startSidecarReducer(
     const results: Result[][] = [];
     for (const round of intoRounds(windows)) results.push(await link.run(round));
     const outputs = toOutputs(results.flat());
-    if (outputs instanceof Error) throw outputs;
+    if (outputs instanceof Error) throw new Error(link.session.withoutSecrets(outputs.message));
     return outputs;
   };
   return {
@@ -86,7 +86,7 @@ class ReduceLink {
   private readonly watchdog: Watchdog;
 
   constructor(
-    private readonly session: Session,
+    readonly session: Session,
     private readonly sessions: boolean,
   ) {
     this.watchdog = session.watch(() => this.round && `${this.round.sentCount} ${this.round.results.length}`);
@@ -120,7 +120,7 @@ class ReduceLink {
     if (this.sessions) return (this.sharedStream ??= this.session.open(METHODS.session, take));
     const onEnd = (): void => {
       if (round.onClosed && round.open.size === 0) round.onClosed();
-      else this.session.fail('ended its call before the end of the window', 250);
+      else this.session.fail('ended its call before the end of the window', LAST_WORDS_MS);
     };
     return this.session.open(METHODS.reduce, take, { onEnd });
   }

@@ -15,7 +15,7 @@ const POLL_MS = 15;
 /** How many polls a program that announced itself as another kind gets to announce the right one too. */
 const WRONG_KIND_POLLS = 100;
 /** A program whose stream broke is usually about to exit, and to say why. */
-const LAST_WORDS_MS = 250;
+export const LAST_WORDS_MS = 250;
 const STOP_GRACE_MS = 5000;
 const LONGEST_REASON = 2000;
 /** The shell's statuses for a command that it cannot run or find. */
@@ -187,6 +187,11 @@ export class Session {
     void this.tearDown(reason, graceMs);
   }
 
+  /** For the program's own words, which reach logs, dead letters and the status. Use it before cutting or quoting. */
+  withoutSecrets(text: string): string {
+    return this.output.withoutSecrets(text);
+  }
+
   async stop(): Promise<void> {
     if (this.alive) {
       // An SDK that is asked to end waits for its open streams.
@@ -220,7 +225,7 @@ export class Session {
   }
 
   private printable(text: string): string {
-    return this.output.withoutSecrets(text).slice(0, LONGEST_REASON);
+    return this.withoutSecrets(text).slice(0, LONGEST_REASON);
   }
 }
 
