@@ -72,7 +72,11 @@ export class Program {
 export const handler = (name: string): object => ({ handler: `${join(root, 'bench/handlers.mjs')}#${name}` });
 
 /** Runs a topology through the public command line, in a new folder. */
-export function startTopology(parent: string, topology: object, flags: readonly string[]): Program & { folder: string } {
+export function startTopology(
+  parent: string,
+  topology: object,
+  flags: readonly string[],
+): Program & { folder: string } {
   const folder = mkdtempSync(join(parent, 'run-'));
   writeFileSync(join(folder, 'topology.json'), JSON.stringify(topology));
   const words = [join(root, 'dist/cli/main.js'), 'run', 'topology.json', '--admin', '127.0.0.1:0', ...flags];

@@ -1,7 +1,8 @@
 #!/usr/bin/env node
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { messageOf, UsageError } from '../src/errors.js';
+import { registerCommands } from './commands/all.js';
 
 const EXIT = { done: 0, failed: 1, wrongCall: 2 } as const;
 
@@ -14,11 +15,7 @@ async function main(): Promise<number> {
     .version(version)
     .showSuggestionAfterError()
     .exitOverride();
-  // Every module in commands/ adds its commands, and loads what is heavy only when one of them runs.
-  const modules = readdirSync(new URL('./commands/', import.meta.url)).filter((name) => name.endsWith('.js'));
-  for (const name of modules) {
-    ((await import(`./commands/${name}`)) as { register(program: Command): void }).register(program);
-  }
+  registerCommands(program);
   try {
     await program.parseAsync();
     return Number(process.exitCode ?? EXIT.done);

@@ -1,6 +1,6 @@
 import { loadPlan } from '../src/topology/load.js';
 import { launchNode } from './compose/launch.js';
-import { governHeapGrowth } from './heap-growth.js';
+import { allowHeapGovernment } from './heap-growth.js';
 import { createLogger, onTerminal } from './logger.js';
 import { showProgress } from './progress.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
@@ -12,7 +12,7 @@ const REPEAT_MS = 1000;
 
 /** Runs a node in the foreground until it ends or is told to stop. */
 export async function runNode(path: string, flags: SettingFlags & { apply?: boolean }): Promise<void> {
-  governHeapGrowth();
+  allowHeapGovernment();
   // Until the node is up it has nothing to commit or hand over.
   let stop = (): void => process.exit(0);
   const onSignal = (): void => {

@@ -6,6 +6,7 @@ import { spawnHost } from '../../actors/host.js';
 import { systemClock } from '../../src/clock.js';
 import type { HostApi, NodeApi } from '../../src/cluster/protocol.js';
 import { CacheBudget } from '../../src/state/budget.js';
+import { governHeapGrowth } from '../heap-growth.js';
 import { createLogger } from '../logger.js';
 import { reducerStarter, replicaStarter } from './code.js';
 import { Connections } from './connections.js';
@@ -18,6 +19,8 @@ const { settings, ...order } = workerData as HostOrder;
 const log = await createLogger(settings.logLevel);
 const connections = new Connections(settings, log, systemClock);
 const buffers = await openBuffers(connections, order);
+const cache = new CacheBudget(settings.stateCacheBytes / settings.threads);
+governHeapGrowth(cache);
 
 const host = spawnHost(
   Parent.system(),
@@ -32,7 +35,7 @@ const host = spawnHost(
       startReplica: replicaStarter(connections),
       startReducer: reducerStarter(connections),
     },
-    cache: new CacheBudget(settings.stateCacheBytes / settings.threads),
+    cache,
     clock: systemClock,
     random: Math.random,
     log,

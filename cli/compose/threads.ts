@@ -46,7 +46,11 @@ export function threadStarter(order: HostOrder): StartHost {
       ask: (id, question) => host.ask(id, question),
       async stop(graceMs) {
         stopping = true;
-        await within(systemClock, graceMs + STOP_LIMIT_MS, host.stop(graceMs).catch(() => {}));
+        await within(
+          systemClock,
+          graceMs + STOP_LIMIT_MS,
+          host.stop(graceMs).catch(() => {}),
+        );
         await worker.terminate();
       },
     };

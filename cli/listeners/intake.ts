@@ -10,6 +10,8 @@ const MAX_BYTES = 64 * 1024 * 1024;
 /** A delivery crosses the broker as one record, in which a body takes a third more. */
 const MAX_BODY_BYTES = 4 * 1024 * 1024;
 const DELIVERY_BYTES = 256 * 1024;
+/** This many go without waiting for the rest of a crowd, so that the other threads have work meanwhile. */
+const DELIVERY_OFFERS = 48;
 
 export interface IntakeOptions {
   readonly vertex: string;
@@ -25,6 +27,7 @@ interface Parcel {
   readonly offers: Offer[];
   sizeBytes: number;
   readonly verdicts: Promise<Verdict[]>;
+  send(): void;
 }
 
 /** Hands requests to the source's partition, wherever it runs. Those of one turn of the event loop go together. */
@@ -53,6 +56,7 @@ export class Intake {
       });
       const parcel = this.parcelFor(body.length + headerBytes(exchange));
       const index = parcel.offers.push({ ...offer, value: body.toString('base64') }) - 1;
+      if (parcel.offers.length === DELIVERY_OFFERS) parcel.send();
       const verdict = (await parcel.verdicts)[index]!;
       if (verdict === 'full') throw overload();
       if (typeof verdict === 'object') throw new Refusal(400, `The body cannot be read: ${verdict.unreadable}`);
@@ -64,18 +68,23 @@ export class Intake {
   }
 
   private parcelFor(sizeBytes: number): Parcel {
-    if (this.parcel === undefined || this.parcel.sizeBytes + sizeBytes > DELIVERY_BYTES) {
-      const offers: Offer[] = [];
-      const turnOver = new Promise<void>((resolve) =>
-        this.node.clock.soon(() => {
-          this.parcel = undefined;
-          resolve();
-        }),
-      );
-      this.parcel = { offers, sizeBytes: 0, verdicts: turnOver.then(() => this.deliver(offers)) };
-    }
+    if (this.parcel !== undefined && this.parcel.sizeBytes + sizeBytes > DELIVERY_BYTES) this.parcel.send();
+    this.parcel ??= this.newParcel();
     this.parcel.sizeBytes += sizeBytes;
     return this.parcel;
+  }
+
+  private newParcel(): Parcel {
+    const offers: Offer[] = [];
+    let send!: () => void;
+    const sent = new Promise<void>((resolve) => {
+      send = (): void => {
+        if (this.parcel?.offers === offers) this.parcel = undefined;
+        resolve();
+      };
+    });
+    this.node.clock.soon(send);
+    return { offers, sizeBytes: 0, verdicts: sent.then(() => this.deliver(offers)), send };
   }
 
   private async deliver(offers: Offer[]): Promise<Verdict[]> {

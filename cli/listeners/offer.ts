@@ -22,13 +22,19 @@ function uuidV7(nowMs: number): string {
   return `${time.slice(0, 8)}-${time.slice(8)}-7${randomUUID().slice(15)}`;
 }
 
+/** Sixteen hex digits, from the two ends of a UUID, which hold none of its fixed bits. */
+function newTraceId(): string {
+  const uuid = randomUUID();
+  return uuid.slice(0, 8) + uuid.slice(-8);
+}
+
 /** All but the value. */
 export function offerOf(exchange: Exchange, idHeader: string, nowMs: number): Offer {
   const id = (exchange.id = checkedId(exchange.header(idHeader.toLowerCase()) ?? uuidV7(nowMs)));
   const headers: Record<string, string> = {};
   for (const name in exchange.request.headers) if (!WITHHELD_HEADERS.has(name)) headers[name] = exchange.header(name)!;
   headers[idHeader] = id;
-  const offer: Offer = { id, traceId: randomUUID().replaceAll('-', '').slice(-16), value: '', headers };
+  const offer: Offer = { id, traceId: newTraceId(), value: '', headers };
   const keys = exchange.header(KEYS_HEADER);
   if (keys !== undefined) offer.keys = keysOf(keys);
   const time = exchange.header(TIME_HEADER);

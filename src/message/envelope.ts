@@ -1,4 +1,5 @@
 import type { Message } from '../handlers/api.js';
+import { copyBytes } from './bytes.js';
 import { Keys } from './keys.js';
 
 /** Stands for "no watermark yet" and "no event yet". It is below every time, so `Math.max` needs no special case. */
@@ -106,10 +107,11 @@ export class Envelope implements Message {
     return this.valueText === undefined ? this.end - this.start : this.valueText.length * 3;
   }
 
-  /** Writes the value where there is room for `maxSizeBytes`, and returns its size. */
-  writeValue(target: Buffer, offset: number): number {
+  /** Writes the value where there is room for `maxSizeBytes`, and returns its size. `view` is of `target`. */
+  writeValue(target: Buffer, view: DataView, offset: number): number {
     if (this.valueText !== undefined) return target.write(this.valueText, offset);
-    return this.bytes.copy(target, offset, this.start, this.end);
+    copyBytes(this.bytes, this.start, this.end, target, view, offset);
+    return this.end - this.start;
   }
 
   text(): string {

@@ -1,7 +1,7 @@
 import { HaltError } from '../errors.js';
+import { viewOf } from './bytes.js';
 import { Envelope, NO_HEADERS, NO_TIME, type Baggage, type Headers } from './envelope.js';
 import { FRAME_VERSION, headerType, type FrameHeader } from './frame-schema.js';
-import { viewOf } from './frame-writer.js';
 import { Keys } from './keys.js';
 
 /** Reads one frame's messages in order, as views of its bytes. A damaged frame is a `HaltError`. */

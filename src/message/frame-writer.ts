@@ -1,5 +1,7 @@
+import { copyBytes, viewOf } from './bytes.js';
 import { NO_HEADERS, NO_TIME, type Baggage, type Envelope, type Headers } from './envelope.js';
 import { FRAME_VERSION, headerType, type Barrier } from './frame-schema.js';
+import type { Keys } from './keys.js';
 
 /** Kept free in front of the messages, since the header is known last. */
 const HEADER_ROOM_BYTES = 256;
@@ -32,7 +34,7 @@ export class FrameWriter {
     const keys = message.keySet;
     this.reserve(FIXED_FIELDS_BYTES);
     if (keys.count > 0) this.writeCount(keys.count);
-    if (keys.count === 1) this.writeText(keys.joined);
+    if (keys.count === 1) this.writeKey(keys);
     else if (keys.count > 1) for (const key of keys.list) this.writeText(key);
     this.bytes[this.at++] = 0;
     if (message.headers === this.lastHeaders) this.bytes[this.at++] = NULL;
@@ -57,6 +59,14 @@ export class FrameWriter {
     this.at = start + header.length;
     this.writeCount(this.count);
     return this.bytes.subarray(start, end);
+  }
+
+  private writeKey(keys: Keys): void {
+    const { joinedBytes } = keys;
+    this.reserve(joinedBytes + LONGEST_COUNT_BYTES + FIXED_FIELDS_BYTES);
+    this.writeCount(joinedBytes);
+    keys.writeJoined(this.bytes, this.at);
+    this.at += joinedBytes;
   }
 
   private writeTimes({ eventTime, stamp, late }: Envelope): void {
@@ -93,7 +103,8 @@ export class FrameWriter {
   private writeBytes(source: Buffer, start: number, end: number): void {
     this.reserve(end - start + FIXED_FIELDS_BYTES);
     this.writeCount(end - start);
-    this.at += source.copy(this.bytes, this.at, start, end);
+    copyBytes(source, start, end, this.bytes, this.view, this.at);
+    this.at += end - start;
   }
 
   private writeText(text: string): void {
@@ -143,8 +154,4 @@ function countSize(count: number): number {
   let size = 1;
   for (let rest = count * 2; rest > 0x7f; rest >>>= 7) size++;
   return size;
-}
-
-export function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }

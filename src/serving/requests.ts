@@ -62,7 +62,7 @@ export class Requests {
       request.hops.push([receipt.sender, receipt.vertex, timeMs]);
     if (receipt.outcome === 'failed') request.error ??= `Vertex "${receipt.vertex}" failed: ${value().toString()}`;
     if (receipt.outcome === 'served') this.addResult(receipt.id, request, value());
-    this.store.set(requestKey(receipt.id), request);
+    this.store.set(requestKey(receipt.id), request, owed.length === 0);
     return request;
   }
 
@@ -80,7 +80,7 @@ export class Requests {
   move(id: string, request: Tracked): Buffer {
     const bytes = this.bytesOf(id, request, 0, MAX_RESULT_BYTES);
     this.deleteChunks(id, request);
-    this.store.set(requestKey(id), Object.assign(request, { chunks: 0, tail: '', moved: true }));
+    this.store.set(requestKey(id), Object.assign(request, { chunks: 0, tail: '', moved: true }), true);
     return bytes;
   }
 

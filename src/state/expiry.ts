@@ -34,7 +34,7 @@ export class ExpiryIndex {
     const dueMs = Math.min(Math.ceil(this.latestMs), Number.MAX_SAFE_INTEGER);
     for (let start = 0; start < names.length; start += NAMES_PER_LIST) {
       const key = `${PREFIX}${String(dueMs).padStart(TIME_DIGITS, '0')}/${randomUUID()}`;
-      this.store.set(key, names.slice(start, start + NAMES_PER_LIST));
+      this.store.set(key, names.slice(start, start + NAMES_PER_LIST), true);
     }
     this.nextDueMs = Math.min(this.nextDueMs, dueMs);
     this.names = [];

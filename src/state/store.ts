@@ -18,6 +18,8 @@ class Entry {
   inFlight = false;
   /** Read since the last sweep, so spared by the next. */
   used = false;
+  /** It leaves the cache as soon as it is committed. */
+  cold = false;
 
   constructor(
     readonly key: string,
@@ -57,10 +59,12 @@ export class StateStore implements BudgetedCache {
     return entry.value;
   }
 
-  /** Keeps the value itself, which the caller must not change afterwards. */
-  set(key: string, value: Json): void {
+  /** Keeps the value itself, which the caller must not change afterwards. A `cold` one is unlikely to be read again. */
+  set(key: string, value: Json, cold = false): void {
     const known = this.lastRead?.key === key ? this.lastRead : this.entries.get(key);
-    this.change(known ?? this.admit(key, undefined, !this.complete), value);
+    const entry = known ?? this.admit(key, undefined, !this.complete);
+    entry.cold = cold;
+    this.change(entry, value);
   }
 
   delete(key: string): void {
@@ -126,7 +130,7 @@ export class StateStore implements BudgetedCache {
   committed(): void {
     for (const entry of this.inFlight) {
       entry.inFlight = false;
-      if (entry.value === undefined && entry.writes === 0) this.forget(entry);
+      if (entry.writes === 0 && (entry.value === undefined || entry.cold)) this.evict(entry);
     }
     this.inFlight = [];
     this.budget.unpinned();
@@ -153,8 +157,7 @@ export class StateStore implements BudgetedCache {
         if (entry.used) {
           entry.used = false;
         } else if (!isUncommitted(entry)) {
-          if (entry.stored) this.complete = false;
-          this.forget(entry);
+          this.evict(entry);
         }
       }
     }
@@ -196,6 +199,11 @@ export class StateStore implements BudgetedCache {
     this.heapBytes += grownBytes;
     this.budget.charge(grownBytes);
     return grownBytes;
+  }
+
+  private evict(entry: Entry): void {
+    if (entry.stored) this.complete = false;
+    this.forget(entry);
   }
 
   private forget(entry: Entry): void {

@@ -5,7 +5,7 @@ import type { Checkpoint } from './checkpoint.js';
 import type { Progress } from './operator.js';
 
 /** More is fetched while less than this waits unread… */
-const READ_AHEAD_BYTES = 512 * 1024;
+const READ_AHEAD_BYTES = 768 * 1024;
 /** …and less than this is held, unread or in flight. */
 const CREDIT_BYTES = 32 * 1024 * 1024;
 

@@ -18,7 +18,7 @@ const REST_STEP_MS = 2;
 /** With this many messages waiting, nobody gains from a commit before the wait or the size below is reached. */
 const BACKLOG_MESSAGES = 256;
 const BACKLOG_LINGER_MS = 100;
-const LINGER_BYTES = 2 * 1024 * 1024;
+const LINGER_BYTES = 4 * 1024 * 1024;
 /**
  * A step that fills a whole slice and still has this many waiting shows that its thread is catching up. Then all steps
  * of the thread commit more rarely, for as long as that is seen again and again.

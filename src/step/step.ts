@@ -82,7 +82,11 @@ export class Step implements StageHost {
   get busy(): boolean {
     const feedable = this.input.backlog > 0 && !this.blocked && !this.held;
     return (
-      this.committing || this.moved || this.chain.changes !== this.committedChanges || this.head.inFlight > 0 || feedable
+      this.committing ||
+      this.moved ||
+      this.chain.changes !== this.committedChanges ||
+      this.head.inFlight > 0 ||
+      feedable
     );
   }
 
@@ -300,7 +304,8 @@ export class Step implements StageHost {
     const worked = this.chain.changes !== this.committedChanges;
     const noted = this.watch?.review(this.situation(worked)) === true;
     const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
-    if (mayLinger && this.pace.lingers(this.input.backlog, this.chain.sizeBytes, this.head.sink?.unhurried === true)) return;
+    if (mayLinger && this.pace.lingers(this.input.backlog, this.chain.sizeBytes, this.head.sink?.unhurried === true))
+      return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
       this.chain.advance(this.input.progress);
       const { signals } = this.input;

@@ -8,7 +8,7 @@ import { isHashed, parseSortable, sortable, SORTABLE_LENGTH } from './names.js';
 import { ReadAhead } from './read-ahead.js';
 
 /** Recent slots beyond this go to the store without waiting for a commit. */
-const MOST_RECENT_BYTES = 8 * 2 ** 20;
+const MOST_RECENT_BYTES = 4 * 2 ** 20;
 const SLOT_BYTES = 160;
 const PANE_BYTES = 256;
 

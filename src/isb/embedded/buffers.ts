@@ -1,4 +1,5 @@
 import { promisify } from 'node:util';
+import { BroadcastChannel } from 'node:worker_threads';
 import { constants, gzip } from 'node:zlib';
 import type { Clock } from '../../clock.js';
 import type { Logger } from '../../log.js';
@@ -7,7 +8,7 @@ import { partitionPrefix } from '../lmdb/keys.js';
 import { stateReader } from '../lmdb/state.js';
 import type { Buffers, Claim, CommitUnit, FrameReader, PartitionId } from '../port.js';
 import { Link } from './link.js';
-import { bufferName } from './protocol.js';
+import { appendChannel, bufferName } from './protocol.js';
 import { EmbeddedReader } from './reader.js';
 import { checkUnit } from './rules.js';
 import { TABLE } from './tables.js';
@@ -30,12 +31,15 @@ export async function openEmbeddedBuffers(options: EmbeddedBuffersOptions): Prom
 
 class EmbeddedBuffers implements Buffers {
   private readonly readersByBuffer = new Map<string, Set<EmbeddedReader>>();
+  private readonly appends: BroadcastChannel;
 
   constructor(
     private readonly options: EmbeddedBuffersOptions,
     private readonly link: Link,
   ) {
-    link.onAppended = (buffers) => {
+    this.appends = new BroadcastChannel(appendChannel(options.dataDir));
+    this.appends.onmessage = (event) => {
+      const { data: buffers } = event as { data: string[] };
       for (const name of buffers) this.readersByBuffer.get(name)?.forEach((reader) => reader.wake());
     };
   }
@@ -86,6 +90,7 @@ class EmbeddedBuffers implements Buffers {
 
   close(): Promise<void> {
     for (const readers of this.readersByBuffer.values()) readers.forEach((reader) => reader.close());
+    this.appends.close();
     return this.link.close();
   }
 

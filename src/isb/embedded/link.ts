@@ -3,7 +3,16 @@ import { BroadcastChannel } from 'node:worker_threads';
 import type { Clock } from '../../clock.js';
 import { asError, FencedError, HaltError, UsageError } from '../../errors.js';
 import { openStore, type Store } from '../lmdb/store.js';
-import { type Answer, Arena, type Batch, folderChannel, type Notice, type Request } from './protocol.js';
+import {
+  type Answer,
+  Arena,
+  type Batch,
+  folderChannel,
+  FULL_STATE_BYTES,
+  type Notice,
+  type Request,
+  stateBytesOf,
+} from './protocol.js';
 import { storeFolder } from './tables.js';
 
 const WELCOME_TIMEOUT_MS = 60_000;
@@ -19,7 +28,6 @@ interface Call {
 
 /** A thread's access to a data folder: it reads lmdb itself, and asks the writer for every change. */
 export class Link {
-  onAppended: (buffers: readonly string[]) => void = () => {};
   private readonly client = `millrace:${randomUUID()}`;
   private readonly channel = new BroadcastChannel(this.client);
   private readonly arena = new Arena();
@@ -38,7 +46,6 @@ export class Link {
     this.channel.onmessage = (event) => this.answered((event as { data: Answer[] }).data);
     notices.onmessage = (event) => {
       const notice = (event as { data: Notice }).data;
-      if (notice.kind === 'appended') this.onAppended(notice.buffers);
       if (notice.kind === 'ended') this.fail(new HaltError(notice.reason));
     };
   }
@@ -87,10 +94,13 @@ export class Link {
     if (this.sent.length > 0 || this.queued.length === 0) return;
     this.arena.clear();
     const requests: Request[] = [];
-    while (this.queued.length > 0 && this.arena.usedBytes < FULL_BATCH_BYTES) {
+    let stateBytes = 0;
+    while (this.queued.length > 0 && this.arena.usedBytes < FULL_BATCH_BYTES && stateBytes < FULL_STATE_BYTES) {
       const call = this.queued.shift()!;
       try {
-        requests.push(call.pack(this.arena));
+        const request = call.pack(this.arena);
+        requests.push(request);
+        stateBytes += stateBytesOf([request]);
         this.sent.push(call);
       } catch (error) {
         call.reject(asError(error));

@@ -41,13 +41,24 @@ export interface Batch {
   readonly requests: readonly Request[];
 }
 
+/**
+ * lmdb holds a copy of every page that a transaction touches, and each change to a large state may touch another. So
+ * commits share a transaction only until their changes come to this size.
+ */
+export const FULL_STATE_BYTES = 128 * 1024;
+
+export function stateBytesOf(requests: readonly Request[]): number {
+  const states = requests.flatMap((request) => (request.kind === 'commit' ? request.vertices : []));
+  return states.reduce((sum, { state }) => sum + state.end - state.start, 0);
+}
+
 /** On the folder's channel. */
 export type Notice =
-  | { readonly kind: 'hello' | 'goodbye'; readonly client: string }
-  | { readonly kind: 'appended'; readonly buffers: readonly string[] }
-  | { readonly kind: 'ended'; readonly reason: string };
+  { readonly kind: 'hello' | 'goodbye'; readonly client: string } | { readonly kind: 'ended'; readonly reason: string };
 
 export const folderChannel = (dataDir: string): string => `millrace:${realpathSync(dataDir)}`;
+/** Carries the names of the buffers that a transaction has appended to. Only threads that read buffers listen. */
+export const appendChannel = (dataDir: string): string => `millrace-appends:${realpathSync(dataDir)}`;
 export const bufferName = ({ vertex, partition }: PartitionId): string => `${vertex}/${partition}`;
 
 const FIRST_ARENA_BYTES = 2 ** 20;

@@ -1,9 +1,18 @@
-/** The entry of the writer's thread. All batches that are waiting go into one transaction and share its syncs. */
+/** The entry of the writer's thread. Batches that are waiting go into one transaction and share its syncs. */
 import { randomUUID } from 'node:crypto';
 import { BroadcastChannel, parentPort, workerData } from 'node:worker_threads';
 import { messageOf } from '../../errors.js';
 import { diskFullError, isDiskFull, openStore } from '../lmdb/store.js';
-import { type Answer, type Batch, folderChannel, type Notice, type Refusal } from './protocol.js';
+import {
+  type Answer,
+  appendChannel,
+  type Batch,
+  folderChannel,
+  FULL_STATE_BYTES,
+  type Notice,
+  type Refusal,
+  stateBytesOf,
+} from './protocol.js';
 import { Segments } from './segments.js';
 import { namedKey, storeFolder, TABLE } from './tables.js';
 import { Transaction } from './transaction.js';
@@ -12,6 +21,7 @@ const dataDir = workerData as string;
 const store = openStore(storeFolder(dataDir), { durable: true });
 const segments = new Segments(dataDir, store);
 const notices = new BroadcastChannel(folderChannel(dataDir));
+const appends = new BroadcastChannel(appendChannel(dataDir));
 const clients = new Map<string, BroadcastChannel>();
 /** At most one batch of each client. */
 const waiting: { client: string; batch: Batch }[] = [];
@@ -32,8 +42,16 @@ function welcome(client: string): void {
 }
 
 function writeWaiting(): void {
-  const group = waiting.splice(0);
-  if (group.length === 0) return;
+  while (waiting.length > 0) {
+    let count = 0;
+    for (let stateBytes = 0; count < waiting.length && stateBytes < FULL_STATE_BYTES; count++) {
+      stateBytes += stateBytesOf(waiting[count]!.batch.requests);
+    }
+    write(waiting.splice(0, count));
+  }
+}
+
+function write(group: typeof waiting): void {
   const transaction = new Transaction(store, segments);
   const answers = commit(
     transaction,
@@ -41,7 +59,7 @@ function writeWaiting(): void {
   );
   // Sent after a failure too, since its outcome is unknown.
   const buffers = [...transaction.appendedBuffers];
-  if (buffers.length > 0) notices.postMessage({ kind: 'appended', buffers } satisfies Notice);
+  if (buffers.length > 0) appends.postMessage(buffers);
   group.forEach(({ client }, index) => clients.get(client)?.postMessage(answers[index]));
 }
 
@@ -84,7 +102,7 @@ notices.onmessage = (event) => {
 
 parentPort!.once('message', () => {
   writeWaiting();
-  for (const channel of [notices, ...clients.values()]) channel.close();
+  for (const channel of [notices, appends, ...clients.values()]) channel.close();
   segments.sealAll();
   void store.close();
 });

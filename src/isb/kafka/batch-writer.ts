@@ -1,4 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
+import { viewOf } from '../../message/bytes.js';
 import { AT, ATTRIBUTE, MAGIC } from './batch-format.js';
 import { CODEC_NAMES, type CodecName, loadCodec } from './compression.js';
 import type { TopicPartition } from './protocol.js';
@@ -13,8 +14,8 @@ const FIRST_CHUNK_BYTES = 2048;
 const LARGEST_CHUNK_BYTES = 256 * 1024;
 /** From this size on a value is sent from where it lies. */
 const BORROW_BYTES = 4096;
-const LONGEST_LOOPED_TEXT = 32;
 const NO_BYTES = Buffer.alloc(0);
+const NO_VIEW = viewOf(NO_BYTES);
 
 /** Encoded records that still lack the batch's header, which only their producer can write. */
 export interface OutBatch {
@@ -40,6 +41,7 @@ interface BatchStamp {
 export class RecordWriter {
   /** After `reserve`, the caller fills in the key at `keyAt` and the value at `valueAt` of these bytes. */
   chunk = NO_BYTES;
+  view = NO_VIEW;
   keyAt = 0;
   valueAt = 0;
   private readonly batches: OutBatch[] = [];
@@ -100,6 +102,7 @@ export class RecordWriter {
     this.endPart();
     const nextBytes = Math.min(Math.max(this.chunk.length * 4, FIRST_CHUNK_BYTES), LARGEST_CHUNK_BYTES);
     this.chunk = Buffer.allocUnsafe(Math.max(neededBytes, nextBytes));
+    this.view = viewOf(this.chunk);
     this.partStart = this.at = 0;
   }
 
@@ -151,12 +154,6 @@ export function batchHeader(batch: OutBatch, stamp: BatchStamp): Buffer {
   const crc = batch.parts.reduce((sum, part) => crc32c(part, sum), crc32c(header.subarray(AT.attributes)));
   header.writeUInt32BE(crc, AT.crc);
   return header;
-}
-
-/** For short ASCII text a loop costs less than the call into Node's encoder. */
-export function writeText(bytes: Buffer, at: number, text: string, sizeBytes: number): void {
-  if (sizeBytes !== text.length || sizeBytes > LONGEST_LOOPED_TEXT) bytes.write(text, at, sizeBytes);
-  else for (let index = 0; index < sizeBytes; index++) bytes[at + index] = text.charCodeAt(index);
 }
 
 export function fieldSize(sizeBytes: number): number {

@@ -1,5 +1,6 @@
+import { writeText } from '../../message/bytes.js';
 import type { Headers } from '../../message/envelope.js';
-import { fieldSize, varintSize, writeText, writeVarint } from './batch-writer.js';
+import { fieldSize, varintSize, writeVarint } from './batch-writer.js';
 
 const KEY_HEADER = /^__key_(len|\d+)$/;
 

@@ -5,7 +5,7 @@ import type { Sink, SinkContext, SinkCut } from '../../sinks/port.js';
 import type { KafkaSinkPlan } from '../../topology/plan-ends.js';
 import { attach } from './attachment.js';
 import { BATCH_BYTES, type Compress, loadCompress, LONE_RECORD_OVERHEAD_BYTES } from './batch-writer.js';
-import { type Parcel, RecordWriter, writeText } from './batch-writer.js';
+import { type Parcel, RecordWriter } from './batch-writer.js';
 import type { KafkaClient } from './client.js';
 import { CODEC_NAMES, type CodecName } from './compression.js';
 import { topicSettings } from './offsets.js';
@@ -81,7 +81,6 @@ class KafkaSink implements Sink {
     const { plan, target, headers } = this;
     const { keySet } = message;
     const keyed = keySet.count > 0;
-    const key = keySet.joined;
     const joinedKeyBytes = keySet.joinedBytes;
     const keyBytes = keyed && plan.setKey ? joinedKeyBytes : -1;
     const encoded = target.avro?.encode(message.text());
@@ -100,9 +99,9 @@ class KafkaSink implements Sink {
     const writer = this.writerFor((keyed ? keySet.hash : this.context.partition) % target.partitions);
     writer.reserve(keyBytes, valueBytes, headersBytes);
     const { chunk, valueAt } = writer;
-    if (keyBytes > 0) writeText(chunk, writer.keyAt, key, keyBytes);
+    if (keyBytes > 0) keySet.writeJoined(chunk, writer.keyAt);
     if (encoded) chunk.set(encoded, valueAt);
-    else message.writeValue(chunk, valueAt);
+    else message.writeValue(chunk, writer.view, valueAt);
     headers?.write(chunk, valueAt + valueBytes, keySet.list, joinedKeyBytes);
     this.sizeBytes += recordBytes;
   }

@@ -68,6 +68,7 @@ function whyNotJson(message: Envelope): string {
 function keysOf(bytes: Buffer, fields: readonly Field[]): Keys {
   const keys =
     fields.length === 1 ? keyOf(bytes, fields[0]!) : Keys.of(fields.map((field) => keyOf(bytes, field).joined));
+  if (keys.joinedBytes < MAX_LABEL_LENGTH) return keys;
   const length = keys.joined.length + 1;
   if (length <= MAX_LABEL_LENGTH) return keys;
   throw new BadMessageError(`the keyBy fields have ${length} characters; the limit is ${MAX_LABEL_LENGTH}`);

@@ -1,12 +1,10 @@
+import { sharedViewOf } from '../../message/bytes.js';
 import * as syntax from './json-syntax.js';
 
 const { INVALID, QUOTE, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = syntax;
 const { skipColon, skipPlainText, skipRestOfString, skipSpace, skipValue, skipWord } = syntax;
 
 export const ABSENT = -1;
-
-/** 1 for the bytes that stand for themselves in a string. */
-const PLAIN = Uint8Array.from({ length: 256 }, (_, byte) => skipPlainText(Buffer.of(byte), 0, 1));
 
 /** A node in the tree of wanted paths, and where the last scan found its JSON text. */
 export class Field {
@@ -65,16 +63,16 @@ function scanCompact(root: Field, bytes: Buffer, start: number, end: number): bo
   const last = end - 1;
   if (last <= start || bytes[start] !== 0x7b || bytes[last] !== 0x7d) return false;
   root.forgetChildren();
+  const view = sharedViewOf(bytes);
   for (let at = start + 1; bytes[at] === 0x22; at++) {
-    const nameStart = ++at;
-    while (at < last && PLAIN[bytes[at]!] === 1) at++;
+    const nameStart = at + 1;
+    at = skipPlainWords(view, nameStart, end);
     if (at + 2 >= last || bytes[at] !== 0x22 || bytes[at + 1] !== 0x3a) return false;
     const child = childSpelt(root, bytes, nameStart, at);
     const valueStart = (at += 2);
     let byte = bytes[at]!;
     if (byte === 0x22) {
-      do at++;
-      while (at < last && PLAIN[bytes[at]!] === 1);
+      at = skipPlainWords(view, at + 1, end);
       at = bytes[at] === 0x22 ? at + 1 : skipRestOfString(bytes, at, end);
     } else {
       if (byte > 0x30 && byte <= 0x39) {
@@ -93,6 +91,18 @@ function scanCompact(root: Field, bytes: Buffer, start: number, end: number): bo
     if (bytes[at] !== 0x2c) return false;
   }
   return false;
+}
+
+/** As `skipPlainText`, but four bytes at a time, so it may stop up to three bytes short of `end`. */
+function skipPlainWords(view: DataView, at: number, end: number): number {
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    // Each subtraction borrows, and so sets the top bit, at a control character, a quote or a backslash.
+    const borrows = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
+    const stops = borrows & ~word & 0x80808080;
+    if (stops !== 0) return at + ((31 - Math.clz32(stops & (-stops | 0))) >> 3);
+  }
+  return at;
 }
 
 function scanValue(field: Field, bytes: Buffer, start: number, end: number): number {

@@ -121,7 +121,7 @@ export class Inbox implements Source {
     const { taken } = position as Position;
     while (this.uncut.length > 0 && this.uncut.at(0)!.taken <= taken) {
       const entry = this.uncut.shift()!;
-      this.store.set(knownIdKey(entry.id), entry.known);
+      this.store.set(knownIdKey(entry.id), entry.known, true);
       this.expiry.note(entry.id, entry.known[0] + RETRY_MEMORY_MS);
       this.committing.push(entry);
     }
