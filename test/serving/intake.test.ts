@@ -3,6 +3,7 @@ import { createAdaptorServer } from '@hono/node-server';
 import { expect } from 'chai';
 import { Hono } from 'hono';
 import { httpRoutes } from '../../cli/listeners/http-routes.js';
+import { Intake } from '../../cli/listeners/intake.js';
 import { Watcher } from '../../cli/listeners/watcher.js';
 import { Inbox } from '../../src/sources/http/inbox.js';
 import { until } from '../support/basics.js';
@@ -81,6 +82,22 @@ describe('the way of a request into its partition', () => {
     expect([refused.status, refused.headers.get('retry-after')]).to.deep.equal([429, '1']);
     await commit();
     expect((await Promise.all([post(), commit()]))[0].status).to.equal(200);
+  });
+
+  it('sends a crowd in several deliveries, in order, and gives each request its own verdict', async () => {
+    const deliveries = [];
+    const verdictOf = ({ id }) => (id % 7 === 0 ? 'repeated' : 'accepted');
+    node.ask = async (_id, { body }) => (deliveries.push(body.offers.map(({ id }) => id)), body.offers.map(verdictOf));
+    const intake = new Intake(node, { vertex: 'in', maxMessageBytes: 1e6, signal: new AbortController().signal });
+    const offers = Array.from({ length: 150 }, (_, id) => offer(String(id)));
+    const exchangeOf = ({ id }) => ({
+      request: { rawHeaders: [] },
+      body: async () => Buffer.alloc(id === '60' ? 300_000 : 1),
+    });
+    const verdicts = await Promise.all(offers.map((each) => intake.submit(exchangeOf(each), each)));
+    expect(verdicts).to.deep.equal(offers.map(verdictOf));
+    expect(deliveries.flat()).to.deep.equal(offers.map(({ id }) => id));
+    expect(deliveries.map(({ length }) => length)).to.deep.equal([48, 12, 1, 48, 41]);
   });
 
   it('answers 503 while the source is held', async () => {

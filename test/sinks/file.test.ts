@@ -130,6 +130,22 @@ describe('the file sink', () => {
     expect(contentOf(path)).to.equal('{"a b":9007199254740993}\nnext\n');
   });
 
+  it('finds a line break at any place in a value, and none behind its end', async () => {
+    const path = fileWith(undefined);
+    const sink = await open(path);
+    const kept = [];
+    for (let size = 1; size <= 9; size++) {
+      for (let at = 0; at < size; at++) {
+        const valueWith = (byte) => Buffer.alloc(size, 'x').fill(byte, at, at + 1);
+        for (const byte of '\n\r') expect(() => sink.write(messageOf(valueWith(byte)))).to.throw(BadMessageError);
+        kept.push('', valueWith('\t'));
+        for (const value of kept.slice(-2)) sink.write(messageOf(value));
+      }
+    }
+    await commit(sink);
+    expect(contentOf(path)).to.equal(`${kept.join('\n')}\n`);
+  });
+
   it('puts any value in an envelope', async () => {
     const path = fileWith(undefined);
     await commit(await open(path, { format: 'envelope' }), '{"a":\n1}', 'two\nlines', Buffer.from([255]));

@@ -18,7 +18,18 @@ describe('the state store', () => {
     const widest = '\uffff'.repeat(LONGEST_PLAIN_KEY);
     const odd = ['', '\0', 'é', '\ud800', '\ud801', '\ufffd', '😀', widest, long, `${long}\ud800`, `${long}\ud801`];
     const key = fc.constantFrom('a', 'ab', 'b', ...odd);
-    const verb = fc.constantFrom('set', 'set', 'get', 'delete', 'scan', 'take', 'land', 'committed', 'crash');
+    const verb = fc.constantFrom(
+      'set',
+      'set',
+      'setCold',
+      'get',
+      'delete',
+      'scan',
+      'take',
+      'land',
+      'committed',
+      'crash',
+    );
     const steps = fc.array(fc.tuple(verb, key, fc.nat(6)), { maxLength: 120, size: 'max' });
     const property = fc.property(steps, fc.constantFrom(0, 900, 1e6), (script, maxBytes) => {
       const [disk, budget] = [new MemoryState(), new CacheBudget(maxBytes)];
@@ -26,6 +37,7 @@ describe('the state store', () => {
       let [model, durable, flight] = [new Map(), new Map(), undefined];
       for (const [action, name, number] of script) {
         if (action === 'set') store.set(name, model.set(name, number || null).get(name));
+        if (action === 'setCold') store.set(name, model.set(name, number).get(name), true);
         if (action === 'get') expect(store.get(name)).to.equal(model.get(name));
         if (action === 'delete') {
           store.delete(name);
@@ -87,6 +99,16 @@ describe('the state store', () => {
       expect(budget.usedBytes).to.be.at.most(100_000);
     }
     expect(quiet[0].get('key 7')).to.deep.equal({ index: 7 });
+  });
+
+  it('keeps a cold value in the cache only until it is committed', () => {
+    const [disk, budget] = [new MemoryState(), new CacheBudget(1e6)];
+    const store = new StateStore(disk, budget);
+    store.set('once', 'x', true);
+    expect(budget.usedBytes).to.be.above(0);
+    commit(store, disk);
+    expect(budget.usedBytes).to.equal(0);
+    expect(store.get('once')).to.equal('x');
   });
 
   it('refuses a layout that it does not know', () => {
