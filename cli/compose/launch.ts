@@ -1,8 +1,9 @@
 import { Parent } from '../../actors/actor.js';
 import { startNode, type Ending, type RunningNode } from '../../actors/node.js';
 import { systemClock } from '../../src/clock.js';
-import { labelDataFolder, lockDataFolder } from '../../src/data-folder.js';
+import { labelDataFolder } from '../../src/data-folder.js';
 import { messageOf } from '../../src/errors.js';
+import { lockDataFolder } from '../../src/folder-lock.js';
 import { compileHandlers } from '../../src/handlers/compile.js';
 import type { Logger } from '../../src/log.js';
 import type { NodeSettings } from '../../src/settings.js';

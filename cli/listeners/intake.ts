@@ -13,7 +13,7 @@ const DELIVERY_BYTES = 256 * 1024;
 /** This many go without waiting for the rest of a crowd, so that the other threads have work meanwhile. */
 const DELIVERY_OFFERS = 48;
 
-export interface IntakeOptions {
+interface IntakeOptions {
   readonly vertex: string;
   readonly maxMessageBytes: number;
   readonly refuseUnreadable: boolean;

@@ -1,7 +1,7 @@
 /** A small program on the embedded buffers, for tests to kill and to starve: `embedded-node.ts MODE DATA_DIR`. */
 import { workerData } from 'node:worker_threads';
 import { systemClock } from '../../src/clock.js';
-import { lockDataFolder } from '../../src/data-folder.js';
+import { lockDataFolder } from '../../src/folder-lock.js';
 import { startWorker } from '../../src/entry.js';
 import { openEmbeddedBuffers } from '../../src/isb/embedded/buffers.js';
 import { openEmbeddedCoordinator } from '../../src/isb/embedded/coordinator.js';

@@ -29,7 +29,7 @@ export class Keys {
 
   static of(list: readonly string[]): Keys {
     if (list.length > 1) return new Keys(list.length, list.join(':'), Object.freeze([...list]));
-    return list.length === 0 ? Keys.NONE : new Keys(1, list[0]!, undefined);
+    return list.length === 0 ? Keys.NONE : new Keys(1, list[0], undefined);
   }
 
   /** The single key in these UTF-8 bytes, which must not change afterwards. */

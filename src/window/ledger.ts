@@ -1,6 +1,7 @@
 import { HaltError } from '../errors.js';
 import type { Json } from '../json.js';
 import { NO_TIME } from '../message/envelope.js';
+import type { Progress } from '../step/operator.js';
 
 /** Covers the snapshot and all that a reduce keeps in its state store. */
 const VERSION = 1;
@@ -79,6 +80,19 @@ export class Ledger {
   /** Windows that end at or before this are to be closed. */
   get dueThrough(): number {
     return this.sealing ? Infinity : this.completeThrough;
+  }
+
+  /** Takes in the progress behind the finished messages. `ended` only once all of the input has been placed. */
+  follow(input: Progress, allowedLatenessMs: number, ended: boolean, openWindows: number): void {
+    this.completeThrough = Math.max(this.completeThrough, input.watermark - allowedLatenessMs);
+    if (!ended) return;
+    this.sealedThrough = Math.max(this.sealedThrough, input.newestEventTime, this.newestPlaced);
+    this.sealing = openWindows > 0;
+  }
+
+  /** The watermark that may go out, while what is open holds it at `hold`. */
+  publish(hold: number): number {
+    return (this.published = Math.max(this.published, Math.min(this.completeThrough, hold)));
   }
 
   totals(table: string): AgendaTotals {

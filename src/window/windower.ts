@@ -63,15 +63,10 @@ export class Windower implements Operator, WindowCloser {
 
   advance(progress: Progress): Progress {
     const { ledger, closer, sweepers } = this.parts;
-    ledger.completeThrough = Math.max(ledger.completeThrough, progress.watermark - this.vertex.allowedLatenessMs);
     const ended = progress.ended && this.queue.length === 0;
-    if (ended) {
-      ledger.sealedThrough = Math.max(ledger.sealedThrough, progress.newestEventTime, ledger.newestPlaced);
-      ledger.sealing = this.openWindows > 0;
-    }
-    ledger.published = Math.max(ledger.published, Math.min(ledger.completeThrough, closer.hold));
+    ledger.follow(progress, this.vertex.allowedLatenessMs, ended, this.openWindows);
     return {
-      watermark: ledger.published,
+      watermark: ledger.publish(closer.hold),
       ended: ended && !ledger.sealing && !sweepers.some((sweeper) => sweeper.due),
       newestEventTime: ledger.newestSent,
     };

@@ -87,15 +87,10 @@ export class AccumulatorOperator implements Operator, WindowCloser {
   advance(progress: Progress): Progress {
     this.following ??= this.followSidecar();
     const { ledger } = this;
-    const { allowedLatenessMs } = this.options.vertex;
-    ledger.completeThrough = Math.max(ledger.completeThrough, progress.watermark - allowedLatenessMs);
     const ended = progress.ended && this.queue.length === 0;
-    if (ended) {
-      ledger.sealedThrough = Math.max(ledger.sealedThrough, progress.newestEventTime, ledger.newestPlaced);
-      ledger.sealing = this.openWindows > 0;
-    }
-    ledger.published = Math.max(ledger.published, Math.min(ledger.completeThrough, this.retention.oldestTime - 1));
-    return { watermark: ledger.published, ended: ended && !ledger.sealing, newestEventTime: ledger.newestSent };
+    ledger.follow(progress, this.options.vertex.allowedLatenessMs, ended, this.openWindows);
+    const watermark = ledger.publish(this.retention.oldestTime - 1);
+    return { watermark, ended: ended && !ledger.sealing, newestEventTime: ledger.newestSent };
   }
 
   get due(): boolean {

@@ -1,3 +1,4 @@
+import { DAY_MS } from '../../../time/calendar.js';
 import type { Settings } from './admin.js';
 
 export type TopicKind = 'buffer' | 'state' | 'control' | 'live';
@@ -10,7 +11,6 @@ interface TopicNeeds {
 
 const MIB = 1024 * 1024;
 const MINUTE_MS = 60_000;
-const DAY_MS = 24 * 60 * MINUTE_MS;
 /** Room for a record's key and the header of its batch. */
 const BATCH_OVERHEAD_BYTES = 64 * 1024;
 
