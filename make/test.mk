@@ -1,7 +1,10 @@
 .PHONY: test test-setup unit integration
 
+# These mostly wait for servers, and take no fixed port, so they run beside the other integration tests.
+SECOND_LANE := $(addprefix integration/,connectors kafka-cluster kafka-data sidecar)
+
 test: test-setup build ## Set up what is missing, then build, lint and run every test
-	@scripts/run-tests.sh --lint test integration
+	@scripts/run-tests.sh --lint test "$(SECOND_LANE)" integration
 
 test-setup: ## Install what the tests need: Kafka, Redis, NATS, a browser, Python packages
 	@scripts/setup-tests.sh
@@ -10,4 +13,4 @@ unit: build ## Run the tests that need no servers
 	@scripts/run-tests.sh test
 
 integration: test-setup build ## Run the tests with real servers and processes
-	@scripts/run-tests.sh integration
+	@scripts/run-tests.sh "$(SECOND_LANE)" integration

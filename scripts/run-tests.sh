@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Usage: run-tests.sh [--lint] FOLDER_OR_FILE…
-# Runs mocha on each, and ends with one line of totals. The last goes first and shows its progress. The linter and the
-# others run beside it, and print when it has ended. The suites of one mocha run share a broker, which
-# integration/support/kafka.ts starts at first need and ends with that run.
+# Usage: run-tests.sh [--lint] "FOLDER_OR_FILE…"…
+# Runs mocha on each group, and ends with one line of totals. The last goes first, shows its progress, and leaves out
+# the folders that the others name. The linter and the others run beside it, one at a time, and print when it has ended.
+# The suites of one mocha run share a broker, which integration/support/kafka.ts starts at first need.
 set -uo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
@@ -16,7 +16,11 @@ last=$(($# - 1))
 passed=0 failed=0 skipped=0
 
 run_suite() {
-  node_modules/.bin/mocha --no-color ${CI:+--forbid-only} "${suites[$1]}" 2>&1
+  local words folder
+  read -ra words <<<"${suites[$1]}"
+  # shellcheck disable=SC2048 # One word for each folder.
+  for folder in ${suites[*]:0:$1}; do words+=(--ignore "$folder/**"); done
+  node_modules/.bin/mocha --no-color ${CI:+--forbid-only} "${words[@]}" 2>&1
   echo $? >"$logs/$1.status"
 }
 
