@@ -1,6 +1,7 @@
 /** File to file on the embedded log. A rate is over the whole process, start-up included. */
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { DAY_MS } from '../src/time/calendar.js';
 import { checkCounts, checkLegs, checkLongDelays, writeFlights, type Flights } from './flights.js';
 import {
   handler,
@@ -21,7 +22,6 @@ interface Result {
 }
 
 const MINUTE_MS = 60_000;
-const DAY_MS = 24 * 60 * MINUTE_MS;
 const OUT = { name: 'out', sink: { file: { path: 'out.jsonl' } } };
 
 const rateOf = (results: readonly Result[]): number => median(results.map(({ rate }) => rate));

@@ -33,7 +33,7 @@ const POLL_MS = 250;
 const QUIET_MS = 1500;
 const WAITING_JOB_MS = 20_000;
 const RUN_LIMIT_MS = 600_000;
-const LATENCY_WARM_UP_S = 10;
+const LATENCY_WARM_UP_S = 20;
 const LATENCY_MEASURED_S = 10;
 const PARTITIONS = 4;
 
@@ -119,8 +119,6 @@ export class Contest {
   private async latency(engine: Engine): Promise<Figures> {
     const [input, output] = [await this.newTopic(), await this.newTopic()];
     const program = this.start('legs', engine, input, output, []);
-    // Both get the same time to come up, and then the warm-up to catch up.
-    await sleep(3000);
     const figures = await this.ask('latency', input, output, LATENCY_WARM_UP_S, LATENCY_MEASURED_S);
     await program.stop();
     for (const topic of [input, output]) await this.ask('delete', topic);

@@ -8,6 +8,7 @@ import { benchEmbedded, benchFilter, benchGrowth, benchWindows } from './embedde
 import { writeFlights } from './flights.js';
 import { Contest, JOBS } from './kafka.js';
 import { figure } from './measure.js';
+import { benchRecovery, benchWaking } from './pauses.js';
 import { benchIdle, benchStalledSink } from './rest.js';
 import { benchServing, benchServingOnKafka } from './serving.js';
 import { benchSidecar } from './sidecar.js';
@@ -30,7 +31,8 @@ const options = { folder, records: Number(values.records), runs: Number(values.r
 
 let broker: Promise<string> | undefined;
 const brokers = async (): Promise<string> =>
-  process.env.MILLRACE_TEST_BROKERS ?? (broker ??= startCluster().then((cluster) => cluster.brokers));
+  process.env.MILLRACE_TEST_BROKERS ??
+  (broker ??= startCluster({ longLived: true }).then((cluster) => cluster.brokers));
 let contest: Contest | undefined;
 
 const sections: Record<string, () => Promise<void>> = {
@@ -42,6 +44,11 @@ const sections: Record<string, () => Promise<void>> = {
   async serving() {
     await benchServing(options);
     await benchServingOnKafka(options, await brokers());
+  },
+  async pauses() {
+    await benchRecovery(options, await brokers());
+    await benchWaking(options, 'embedded', []);
+    await benchWaking(options, 'on Kafka', ['--brokers', await brokers()]);
   },
   async rest() {
     await benchStalledSink(options, flights);

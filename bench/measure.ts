@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { Status } from '../src/cluster/status.js';
 
 export const root = fileURLToPath(new URL('../', import.meta.url));
 const SAMPLE_PERIOD_MS = 50;
@@ -92,6 +93,17 @@ export function startMillrace(
 ): Program & { folder: string } {
   const edges = spec.vertices.slice(1).map((vertex, index) => ({ from: spec.vertices[index]!.name, to: vertex.name }));
   return startTopology(parent, { metadata: { name }, spec: { edges, ...spec } }, flags);
+}
+
+const admins = new WeakMap<Program, string>();
+
+/** Undefined until the node is up. */
+export async function statusOf(node: Program): Promise<Status | undefined> {
+  node.checkAlive();
+  const admin = admins.get(node) ?? /admin at (http:\S+?)"/.exec(node.log)?.[1];
+  if (admin === undefined) return undefined;
+  admins.set(node, admin);
+  return (await fetch(`${admin}/api/v1/status`)).json() as Promise<Status>;
 }
 
 export function median(values: readonly number[]): number {

@@ -2,17 +2,23 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { writeFlights, type Flights } from './flights.js';
-import { figure, handler, report, startMillrace, verdict, type BenchOptions, type Program } from './measure.js';
+import {
+  figure,
+  handler,
+  report,
+  startMillrace,
+  statusOf,
+  verdict,
+  type BenchOptions,
+  type Program,
+} from './measure.js';
 
 const SETTLING_MS = 4000;
 const WATCH_MS = 10_000;
 
 export async function vertexStatus(node: Program, vertex: string): Promise<{ pending: number; read: number }> {
-  node.checkAlive();
-  const admin = /admin at (http:\S+?)"/.exec(node.log)?.[1];
-  if (admin === undefined) return { pending: 0, read: 0 };
-  const status = await (await fetch(`${admin}/api/v1/status`)).json();
-  return status.vertices.find(({ name }: { name: string }) => name === vertex);
+  const found = (await statusOf(node))?.vertices.find(({ name }) => name === vertex);
+  return { pending: found?.pending ?? 0, read: found?.read ?? 0 };
 }
 
 export async function benchStalledSink({ folder }: BenchOptions, flights: Flights): Promise<void> {

@@ -11,6 +11,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.concurrent.locks.LockSupport;
 import java.util.stream.IntStream;
@@ -34,6 +35,9 @@ import org.apache.kafka.common.serialization.StringSerializer;
 public final class Judge {
   private static final int PARTITIONS = 4;
   private static final int LATENCY_RATE = 10_000;
+  private static final int DEFAULT_LINGER_MS = 5;
+  /** Between the warm-up and the records that are measured. */
+  private static final int SETTLING_S = 5;
 
   private final String brokers;
   private final Path flights;
@@ -44,6 +48,12 @@ public final class Judge {
   private final long[] milesOf;
   private final Map<String, Integer> planes = new HashMap<>();
   private final Map<String, Long> countsByWindow = new HashMap<>();
+
+  /**
+   * A steady load. After the warm-up it waits until all of that has come out: an engine can take half a minute to work
+   * off what arrived while it started, and that is not its steady latency.
+   */
+  private record Pacing(AtomicLongArray sentAtNs, int warmUpCount, CountDownLatch caughtUp) {}
 
   public static void main(String[] words) throws Exception {
     Judge judge = new Judge(words[0], Path.of(words[1]));
@@ -115,17 +125,22 @@ public final class Judge {
   }
 
   /** Records are keyed by a group of planes: a job must re-key them, and each plane's are in one partition. */
-  private void send(String topic, int count, AtomicLongArray sentAtNs) throws Exception {
+  private void send(String topic, int count, Pacing pacing) throws Exception {
     Map<String, Object> settings =
-        Map.of("bootstrap.servers", brokers, "batch.size", 256 * 1024, "linger.ms", sentAtNs == null ? 50 : 1);
+        Map.of("bootstrap.servers", brokers, "batch.size", 256 * 1024, "linger.ms", pacing == null ? 50 : DEFAULT_LINGER_MS);
     try (var producer = new KafkaProducer<>(settings, new StringSerializer(), new StringSerializer());
         BufferedReader lines = Files.newBufferedReader(flights)) {
       producer.partitionsFor(topic);
+      long periodNs = 1_000_000_000L / LATENCY_RATE;
       long startNs = System.nanoTime();
       for (int id = 0; id < count; id++) {
-        if (sentAtNs != null) {
-          if (id % 10 == 0) LockSupport.parkNanos(startNs + id * (1_000_000_000L / LATENCY_RATE) - System.nanoTime());
-          sentAtNs.set(id, System.nanoTime());
+        if (pacing != null) {
+          if (id == pacing.warmUpCount()) {
+            pacing.caughtUp().await();
+            startNs = System.nanoTime() - id * periodNs;
+          }
+          if (id % 10 == 0) LockSupport.parkNanos(startNs + id * periodNs - System.nanoTime());
+          pacing.sentAtNs().set(id, System.nanoTime());
         }
         int group = planeOf[id] % 64;
         producer.send(new ProducerRecord<>(topic, group % PARTITIONS, "g" + group, lines.readLine()));
@@ -174,14 +189,15 @@ public final class Judge {
   }
 
   private String latency(String input, String output, int warmUpS, int measuredS) throws Exception {
-    int count = Math.min(planeOf.length, (warmUpS + measuredS) * LATENCY_RATE);
-    AtomicLongArray sentAtNs = new AtomicLongArray(count);
+    int count = (warmUpS + SETTLING_S + measuredS) * LATENCY_RATE;
+    if (count > planeOf.length) throw new IllegalArgumentException("latency needs " + count + " records");
+    Pacing pacing = new Pacing(new AtomicLongArray(count), warmUpS * LATENCY_RATE, new CountDownLatch(1));
     long[] latenciesNs = new long[count];
     int[] lastLeg = new int[planes.size()];
     List<Exception> failures = new ArrayList<>();
     Thread sender = new Thread(() -> {
       try {
-        send(input, count, sentAtNs);
+        send(input, count, pacing);
       } catch (Exception error) {
         failures.add(error);
       }
@@ -193,8 +209,8 @@ public final class Judge {
         if (System.currentTimeMillis() > deadlineMs) throw new IllegalStateException(received + " came out " + failures);
         for (ConsumerRecord<String, String> record : consumer.poll(Duration.ofMillis(200))) {
           int id = checkFlight(record.value(), lastLeg, true);
-          latenciesNs[id] = System.nanoTime() - sentAtNs.get(id);
-          received++;
+          latenciesNs[id] = System.nanoTime() - pacing.sentAtNs().get(id);
+          if (++received == pacing.warmUpCount()) pacing.caughtUp().countDown();
         }
       }
     }

@@ -11,10 +11,10 @@ const script = join(projectDir, 'scripts', 'kafka.sh');
 const START_TIMEOUT_MS = 300_000;
 
 /** Without its optimising compiler Java starts sooner, and a short test never earns that compiler's cost back. */
-const env = { MILLRACE_KAFKA_JAVA_OPTIONS: '-XX:TieredStopAtLevel=1', ...process.env };
+const QUICK_JAVA = { MILLRACE_KAFKA_JAVA_OPTIONS: '-XX:TieredStopAtLevel=1', ...process.env };
 
 async function kafkaScript(...args: (string | number)[]): Promise<string> {
-  return (await promisify(execFile)(script, args.map(String), { env })).stdout;
+  return (await promisify(execFile)(script, args.map(String), { env: QUICK_JAVA })).stdout;
 }
 
 /** Runs one of Kafka's own tools, such as `org.apache.kafka.tools.TopicCommand`, and resolves to what it printed. */
@@ -34,6 +34,8 @@ interface ClusterOptions {
   proxied?: boolean;
   /** Adds the listeners in `secure`. For one broker only. */
   secured?: boolean;
+  /** The brokers keep Java's optimising compiler, as in production. */
+  longLived?: boolean;
   settings?: Record<string, string | number>;
 }
 
@@ -116,7 +118,7 @@ export async function startCluster(options: ClusterOptions = {}): Promise<KafkaC
   if (secured) flags.push('--secure-ports', securePorts.join());
   for (const [name, value] of Object.entries(settings)) flags.push('--set', `${name}=${value}`);
   await kafkaScript('create', folder, ...flags);
-  await kafkaScript('start', folder);
+  await (options.longLived ? promisify(execFile)(script, ['start', folder]) : kafkaScript('start', folder));
   return {
     brokers: advertisedPorts.map((port) => `127.0.0.1:${port}`).join(),
     ports,
