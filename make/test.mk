@@ -1,7 +1,7 @@
 .PHONY: test test-setup unit integration
 
-# These mostly wait for servers, and take no fixed port, so they run beside the other integration tests.
-SECOND_LANE := $(addprefix integration/,connectors kafka-cluster kafka-data sidecar)
+# These take no fixed port, and with the linter and the unit tests about as long as all the other integration tests.
+SECOND_LANE := $(addprefix integration/,connectors kafka-cluster kafka-data serving sidecar)
 
 test: test-setup build ## Set up what is missing, then build, lint and run every test
 	@scripts/run-tests.sh --lint test "$(SECOND_LANE)" integration

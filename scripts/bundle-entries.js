@@ -1,12 +1,13 @@
 // Replaces each file of dist/ that starts a process or thread with one that holds all of our modules that it needs.
 // Node spends over a millisecond on every ES module that it loads, and scans each CommonJS package that one imports.
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('../', import.meta.url));
-const ENTRIES = ['cli/main', 'cli/compose/host-thread', 'src/isb/embedded/writer', 'src/handlers/isolated/guest'];
+const PROGRAM = 'cli/main';
+const ENTRIES = [PROGRAM, 'cli/compose/host-thread', 'src/isb/embedded/writer', 'src/handlers/isolated/guest'];
 /** Node 20 cannot `require` these. */
 const ES_MODULES_ONLY = new Set(['birpc', 'tinyqueue']);
 
@@ -40,10 +41,11 @@ const keepPlaces = (entry) => ({
 });
 
 for (const entry of ENTRIES) {
-  await build({
+  const { outputFiles } = await build({
     absWorkingDir: root,
     entryPoints: [`./${entry}.ts`],
     outfile: `dist/${entry}.js`,
+    write: false,
     bundle: true,
     format: 'esm',
     platform: 'node',
@@ -54,4 +56,9 @@ for (const entry of ENTRIES) {
     plugins: [requirePackages, keepPlaces(entry)],
     logLevel: 'warning',
   });
+  // Every `make node` builds, and so may meet another node that is loading this file.
+  const [{ path, contents }] = outputFiles;
+  const draft = `${path}.${process.pid}`;
+  writeFileSync(draft, contents, { mode: entry === PROGRAM ? 0o755 : 0o644 });
+  renameSync(draft, path);
 }
