@@ -55,6 +55,8 @@ class Host implements Behaviour<HostMail> {
   private readonly questions = new Map<string, Set<(error: Error) => void>>();
   private openQuestions = 0;
   private readonly reports = new Map<string, PartitionReport>();
+  /** By each running step, the last that was heard of its vertices. */
+  private readonly lastHeard = new Map<string, PartitionReport[]>();
   private readonly replicas = new Map<string, number>();
   private readonly tallies = new Map<string, Record<string, number>>();
   private failures: FailureNote[] = [];
@@ -76,6 +78,7 @@ class Host implements Behaviour<HostMail> {
   receive(mail: HostMail): void {
     switch (mail.kind) {
       case 'duty':
+        this.repeatReports(mail.duty);
         for (const { vertex } of mail.duty.partitions) if (!this.vertices.has(vertex)) this.addVertex(vertex);
         for (const vertex of this.vertices.values()) vertex.tellLatest(mail);
         return;
@@ -123,7 +126,7 @@ class Host implements Behaviour<HostMail> {
         name,
         surroundings: this.surroundings,
         confirm: (id) => this.node.confirm(id),
-        report: (reports) => reports.forEach((report) => this.hear(report)),
+        report: (reports) => this.hearStep(reports),
         reportReplicas: (counted, count) => {
           if (this.replicas.get(counted) !== count) this.reporting.ask();
           this.replicas.set(counted, count);
@@ -141,6 +144,26 @@ class Host implements Behaviour<HostMail> {
     this.questions.set(key, new Set());
     if (address === undefined) this.partitions.delete(key);
     else this.partitions.set(key, address);
+  }
+
+  /** The head's report comes first. */
+  private hearStep(reports: PartitionReport[]): void {
+    const head = reports[0]!;
+    if (head.phase === 'stopped') this.lastHeard.delete(keyOf(head));
+    else this.lastHeard.set(keyOf(head), reports);
+    for (const report of reports) this.hear(report);
+  }
+
+  /**
+   * A partition may have been elsewhere between two duties that a busy host takes as one. What was said of it there
+   * would stand for as long as it has no news here.
+   */
+  private repeatReports({ partitions }: Duty): void {
+    const kept = new Set(partitions.map(keyOf));
+    for (const [key, reports] of this.lastHeard) {
+      if (kept.has(key)) this.hearStep(reports);
+      else this.lastHeard.delete(key);
+    }
   }
 
   private hear(report: PartitionReport): void {

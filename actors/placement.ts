@@ -115,7 +115,8 @@ class Hosts implements Behaviour<PlacementMail> {
     const report = (report: HostReport): void => {
       // Finding a message that kills its thread costs a few threads, and is no reason to give up.
       if (report.failures.length > 0) this.lossesAtMs = [];
-      options.onReport(index, report);
+      const partitions = report.partitions.filter((partition) => !this.roster.hasLeft(index, partition));
+      options.onReport(index, { ...report, partitions });
     };
     const host = options.startHost({ report, confirm: (id) => options.confirm(id) }, (error) =>
       this.self.tell({ kind: 'hostLost', index, error }),

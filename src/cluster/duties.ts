@@ -22,6 +22,8 @@ export function wantedReplicas(direction: Direction, vertex: VertexPlan): number
 /** Spreads a node's partitions over its hosts. A partition stays on its host for as long as the node owns it. */
 export class DutyRoster {
   private hostOfKey = new Map<string, number>();
+  /** The same, with the vertices that are chained to each. */
+  private hostOfStage = new Map<string, number>();
 
   constructor(
     private readonly nodeId: string,
@@ -32,17 +34,25 @@ export class DutyRoster {
     return this.hostOfKey.get(keyOf(id));
   }
 
+  /** Whether this node runs the partition on another host. Its last one may yet report that it has stopped there. */
+  hasLeft(host: number, id: PartitionId): boolean {
+    return (this.hostOfStage.get(keyOf(id)) ?? host) !== host;
+  }
+
   /** One for each host. */
   duties(direction: Direction, placement: Placement): Duty[] {
     const owned = this.owned(direction, placement);
     const byHost: PartitionDuty[][] = Array.from({ length: this.maxHosts }, () => []);
     const before = this.hostOfKey;
     this.hostOfKey = new Map();
+    this.hostOfStage = new Map();
+    const membersOf = stepMembers(direction);
     const kept = owned.filter((duty) => before.has(keyOf(duty)));
     for (const duty of [...kept, ...owned.filter((duty) => !before.has(keyOf(duty)))]) {
       const host = before.get(keyOf(duty)) ?? leastLoaded(byHost, duty.vertex);
       byHost[host]!.push(duty);
       this.hostOfKey.set(keyOf(duty), host);
+      for (const { name } of membersOf(duty)) this.hostOfStage.set(keyOf({ ...duty, vertex: name }), host);
     }
     const { run, plans, held } = direction;
     return byHost.map((partitions) => ({ run, plans, held, partitions, replicas: replicasFor(direction, partitions) }));
@@ -80,20 +90,29 @@ function leastLoaded(byHost: readonly (readonly PartitionDuty[])[], vertex: stri
   return best;
 }
 
+/** Gives the vertices of a duty's step, and works each step out once. */
+function stepMembers({ plans }: Direction): (duty: PartitionDuty) => VertexPlan[] {
+  const members = new Map<string, VertexPlan[]>();
+  return ({ vertex, version }) => {
+    const key = `${version}/${vertex}`;
+    if (!members.has(key)) members.set(key, stepVertices(plans[version]!, vertex));
+    return members.get(key)!;
+  };
+}
+
 /** Replicas run where their partitions are, so a host with a partition has at least one unless the vertex has none. */
 function replicasFor(direction: Direction, partitions: readonly PartitionDuty[]): Map<string, number> {
   const replicas = new Map<string, number>();
-  const members = new Map<string, VertexPlan[]>();
-  for (const { vertex: head, partition, version } of partitions) {
-    const key = `${version}/${head}`;
-    if (!members.has(key)) members.set(key, stepVertices(direction.plans[version]!, head));
-    for (const vertex of members.get(key)!) {
+  const membersOf = stepMembers(direction);
+  for (const duty of partitions) {
+    const { partition } = duty;
+    for (const vertex of membersOf(duty)) {
       const wanted = wantedReplicas(direction, vertex);
       const share = Math.floor(wanted / vertex.partitions) + (partition < wanted % vertex.partitions ? 1 : 0);
       replicas.set(vertex.name, (replicas.get(vertex.name) ?? 0) + share);
     }
   }
-  for (const vertex of [...members.values()].flat()) {
+  for (const vertex of new Set(partitions.flatMap(membersOf))) {
     if (replicas.get(vertex.name) === 0 && wantedReplicas(direction, vertex) > 0) replicas.set(vertex.name, 1);
   }
   return replicas;
