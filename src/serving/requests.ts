@@ -43,7 +43,7 @@ export class Requests {
   }
 
   get(id: string, nowMs: number): Tracked | undefined {
-    const request = this.stored(id);
+    const request = this.store.peek(requestKey(id)) as Tracked | undefined;
     return request !== undefined && request.expiresAtMs > nowMs ? request : undefined;
   }
 

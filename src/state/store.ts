@@ -59,6 +59,12 @@ export class StateStore implements BudgetedCache {
     return entry.value;
   }
 
+  /** As `get`, for a value that is not worth a place in the cache. */
+  peek(key: string): Json | undefined {
+    const entry = this.entries.get(key);
+    return entry !== undefined || this.complete ? entry?.value : this.read(key);
+  }
+
   /** Keeps the value itself, which the caller must not change afterwards. A `cold` one is unlikely to be read again. */
   set(key: string, value: Json, cold = false): void {
     const known = this.lastRead?.key === key ? this.lastRead : this.entries.get(key);
@@ -163,10 +169,14 @@ export class StateStore implements BudgetedCache {
     }
   }
 
-  private load(key: string): Json | undefined {
+  private read(key: string): Json | undefined {
     const bytes = this.reader.get(encodeKey(key));
-    const value = bytes === undefined ? undefined : (JSON.parse(bytes.toString()) as Json);
-    this.measure(this.admit(key, value, bytes !== undefined));
+    return bytes === undefined ? undefined : (JSON.parse(bytes.toString()) as Json);
+  }
+
+  private load(key: string): Json | undefined {
+    const value = this.read(key);
+    this.measure(this.admit(key, value, value !== undefined));
     this.budget.enforce();
     return value;
   }

@@ -23,6 +23,7 @@ describe('the state store', () => {
       'set',
       'setCold',
       'get',
+      'peek',
       'delete',
       'scan',
       'take',
@@ -39,6 +40,7 @@ describe('the state store', () => {
         if (action === 'set') store.set(name, model.set(name, number || null).get(name));
         if (action === 'setCold') store.set(name, model.set(name, number).get(name), true);
         if (action === 'get') expect(store.get(name)).to.equal(model.get(name));
+        if (action === 'peek') expect(store.peek(name)).to.equal(model.get(name));
         if (action === 'delete') {
           store.delete(name);
           model.delete(name);
@@ -107,6 +109,7 @@ describe('the state store', () => {
     store.set('once', 'x', true);
     expect(budget.usedBytes).to.be.above(0);
     commit(store, disk);
+    expect(store.peek('once')).to.equal('x');
     expect(budget.usedBytes).to.equal(0);
     expect(store.get('once')).to.equal('x');
   });
