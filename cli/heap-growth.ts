@@ -6,26 +6,32 @@
 import { setFlagsFromString } from 'node:v8';
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import type { CacheBudget } from '../src/state/budget.js';
+import type { Plan } from '../src/topology/plan.js';
 
-const LOWEST_PERCENT = 'millrace:lowest-heap-growth';
+const GOVERNMENT = 'millrace:heap-growth';
 const EMPTY_CACHE_PERCENT = 250;
+/** Requests bring no large batches, so a wide margin would only fill with garbage. */
+const SERVING_PERCENT = 50;
 const PERCENT_PER_CACHED_MB = 8;
 const LEAST_PERCENT = 25;
 /** The first check must not come sooner: once a flag has changed, V8 refuses Node's precompiled modules. */
 const CHECK_PERIOD_MS = 1000;
 
 /** The setting is the whole process's, so only a process that is nothing but a node allows it. */
-export function allowHeapGovernment(): void {
-  setEnvironmentData(LOWEST_PERCENT, new Int32Array(new SharedArrayBuffer(4)).fill(2 ** 31 - 1));
+export function allowHeapGovernment(plan: Plan): void {
+  const serves = plan.vertices.some((vertex) => vertex.role === 'source' && vertex.source.kind === 'serving');
+  const lowest = new Int32Array(new SharedArrayBuffer(4)).fill(2 ** 31 - 1);
+  setEnvironmentData(GOVERNMENT, { lowest, mostPercent: serves ? SERVING_PERCENT : EMPTY_CACHE_PERCENT });
 }
 
 /** For each thread that hosts partitions. The fullest cache so far decides for all. */
 export function governHeapGrowth(cache: CacheBudget): void {
-  const lowest = getEnvironmentData(LOWEST_PERCENT) as Int32Array | undefined;
-  if (lowest === undefined) return;
+  const government = getEnvironmentData(GOVERNMENT) as { lowest: Int32Array; mostPercent: number } | undefined;
+  if (government === undefined) return;
+  const { lowest, mostPercent } = government;
   const check = (): void => {
     const cachedMb = Math.floor(cache.usedBytes / 2 ** 20);
-    const percent = Math.max(LEAST_PERCENT, EMPTY_CACHE_PERCENT - PERCENT_PER_CACHED_MB * cachedMb);
+    const percent = Math.max(LEAST_PERCENT, mostPercent - PERCENT_PER_CACHED_MB * cachedMb);
     if (percent >= Atomics.load(lowest, 0)) return;
     Atomics.store(lowest, 0, percent);
     setFlagsFromString(`--heap-growing-percent=${percent}`);

@@ -12,7 +12,6 @@ const REPEAT_MS = 1000;
 
 /** Runs a node in the foreground until it ends or is told to stop. */
 export async function runNode(path: string, flags: SettingFlags & { apply?: boolean }): Promise<void> {
-  allowHeapGovernment();
   // Until the node is up it has nothing to commit or hand over.
   let stop = (): void => process.exit(0);
   const onSignal = (): void => {
@@ -23,6 +22,7 @@ export async function runNode(path: string, flags: SettingFlags & { apply?: bool
   for (const signal of SIGNALS) process.on(signal, onSignal);
 
   const topology = await loadPlan(path);
+  allowHeapGovernment(topology.plan);
   const settings = resolveSettings(flags, process.env, topology.plan.name);
   const log = await createLogger(settings.logLevel);
   for (const note of topology.notes) log.info(note);

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { sleep, type Cancel } from '../../src/clock.js';
 import { watcherOf, type Mail, type Snapshot, type TrackerQuestion } from '../../src/serving/protocol.js';
 import type { Offer } from '../../src/sources/http/protocol.js';
+import { TurnoverMap } from '../../src/turnover-map.js';
 import type { AskingNode } from './asking.js';
 import { Refusal } from './exchange.js';
 import { overload } from './intake.js';
@@ -42,7 +43,7 @@ export class Watch {
 export class Watcher {
   private readonly mailbox = randomBytes(6).toString('hex');
   /** By trace id, since two callers may race for one id. */
-  private readonly watches = new Map<string, Watch>();
+  private readonly watches = new TurnoverMap<string, Watch>();
   private recheck: string[] = [];
   private collecting = false;
 

@@ -1,5 +1,6 @@
 import type { StateChange, StateReader } from '../isb/port.js';
 import type { Json } from '../json.js';
+import { TurnoverMap } from '../turnover-map.js';
 import type { BudgetedCache, CacheBudget } from './budget.js';
 import { heapBytesOf } from './heap-size.js';
 import { decodeKey, encodeKey, holdsState, LONGEST_PLAIN_KEY } from './layout.js';
@@ -32,7 +33,7 @@ class Entry {
 
 /** The JSON state of one vertex partition: a bounded cache over what is committed, and the changes made since. */
 export class StateStore implements BudgetedCache {
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries = new TurnoverMap<string, Entry>();
   private changed: Entry[] = [];
   private inFlight: Entry[] = [];
   /** Most writes follow a read of the same key, and so need no second look-up. */

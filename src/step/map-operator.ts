@@ -7,6 +7,7 @@ import type { Envelope } from '../message/envelope.js';
 import { toEnvelope, toEnvelopes, undoChanges } from '../message/outputs.js';
 import { Queue } from '../queue.js';
 import type { VertexPlan } from '../topology/plan.js';
+import { TurnoverMap } from '../turnover-map.js';
 import { AttemptState, Flight, UNCHANGED, type StateAccess, type StateUpdate } from './flight.js';
 import type { Operator, Outlet, Progress } from './operator.js';
 import type { Verdict } from './quarantine.js';
@@ -41,7 +42,7 @@ export class MapOperator implements Operator {
   /** Those that only lack a seat. */
   private readonly ready = new Queue<Flight>();
   /** Under order by key: the last unfinished flight of each key. */
-  private readonly lastOfKey = new Map<string, Flight>();
+  private readonly lastOfKey = new TurnoverMap<string, Flight>();
   private readonly retries = new Set<Cancel>();
   private readonly order: VertexPlan['order'];
   private readonly pool: ReplicaPool;

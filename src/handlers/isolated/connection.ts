@@ -2,6 +2,7 @@ import type { Cancel } from '../../clock.js';
 import { HaltError, ReplicaLostError } from '../../errors.js';
 import type { Logger } from '../../log.js';
 import type { HandlerCode } from '../../topology/plan.js';
+import { TurnoverMap } from '../../turnover-map.js';
 import type { StatelessContext } from '../api.js';
 import { handlerName } from '../load.js';
 import type { ReplicaEnvironment } from '../replica.js';
@@ -40,7 +41,7 @@ export class Connection {
   readonly ended: Promise<Error>;
   private readonly guest: Guest;
   private readonly send: (mail: HostMail) => void;
-  private readonly calls = new Map<number, Call>();
+  private readonly calls = new TurnoverMap<number, Call>();
   private readonly scopeBySignal = new WeakMap<AbortSignal, Map<number, number>>();
   private readonly scopes = new Map<number, { log: Logger; forget: () => void }>();
   private loading!: { resolve: (shape: Shape) => void; reject: (error: Error) => void };

@@ -5,6 +5,7 @@ import { Keys } from '../../message/keys.js';
 import { Queue } from '../../queue.js';
 import { ExpiryIndex } from '../../state/expiry.js';
 import type { StateStore } from '../../state/store.js';
+import { TurnoverMap } from '../../turnover-map.js';
 import type { Source, SourceBatch, SourceContext } from '../port.js';
 import { knownIdKey, type Delivery, type KnownId, type Offer, type Verdict } from './protocol.js';
 
@@ -46,7 +47,7 @@ export class Inbox implements Source {
   /** Read, and in no commit yet. */
   private readonly uncut = new Queue<Entry>();
   private readonly committing = new Queue<Entry>();
-  private readonly uncommitted = new Map<string, Entry>();
+  private readonly uncommitted = new TurnoverMap<string, Entry>();
   private readonly waiters = new Queue<Waiter>();
   private readonly expiry: ExpiryIndex;
   private sizeBytes = 0;
@@ -111,7 +112,7 @@ export class Inbox implements Source {
       this.wakeReader?.();
       this.wakeReader = undefined;
     }
-    if (offers.some(({ id }) => this.uncommitted.has(id))) {
+    if (offers.some(({ id }) => this.uncommitted.get(id) !== undefined)) {
       await new Promise<void>((resolve, reject) => this.waiters.push({ taken: this.taken, resolve, reject }));
     }
     return verdicts;
