@@ -154,8 +154,9 @@ class Partition implements Behaviour<PartitionMail> {
     this.opened = opened;
     const onCrash = (error: Error): void => self.tell({ kind: 'end', error });
     const report = (reports: PartitionReport[]): void => void (this.ended || options.report(reports));
-    const heartbeat = spawnProcessorHeartbeat(self, { step, version: options.topologyVersion, clock, report }, onCrash);
-    const publisher = spawnWatermarkPublisher(self, { step, plan: options.plan, clock }, onCrash);
+    const { plan, topologyVersion: version } = options;
+    const heartbeat = spawnProcessorHeartbeat(self, { step, plan, version, clock, report }, onCrash);
+    const publisher = spawnWatermarkPublisher(self, { step, plan, clock }, onCrash);
     const hasWindows = step.stages.some((stage) => stage.operator.windows !== undefined);
     const windower = hasWindows ? spawnWindower(self, step, onCrash) : undefined;
     options.onOpened();

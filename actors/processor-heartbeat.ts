@@ -2,7 +2,9 @@ import { every, type Clock } from '../src/clock.js';
 import type { PartitionReport } from '../src/cluster/protocol.js';
 import { SourceInput } from '../src/step/source-input.js';
 import type { Step } from '../src/step/step.js';
+import { bufferLimit } from '../src/step/wiring.js';
 import { Throttle } from '../src/throttle.js';
+import type { Plan } from '../src/topology/plan.js';
 import { timeOrNull } from '../src/watermark/time.js';
 import type { Actor, Parent } from './actor.js';
 
@@ -10,10 +12,14 @@ type HeartbeatMail = { kind: 'changed' } | { kind: 'beat' };
 
 /** Short, since a writer with a small buffer waits for its reader's heartbeat. */
 const BEAT_PERIOD_MS = 20;
+/** Where no buffer is small, beats at that pace would only add to the cost of each commit. */
+const ROOMY_BEAT_PERIOD_MS = 100;
+const ROOMY_BUFFER_MESSAGES = 100_000;
 const CHECK_PERIOD_MS = 1000;
 
 interface HeartbeatOptions {
   readonly step: Step;
+  readonly plan: Plan;
   readonly version: number;
   readonly clock: Clock;
   report(reports: PartitionReport[]): void;
@@ -25,9 +31,11 @@ export function spawnProcessorHeartbeat(
   options: HeartbeatOptions,
   onCrash: (error: Error) => void,
 ): Actor<HeartbeatMail> {
-  const { step, version, clock } = options;
+  const { step, plan, version, clock } = options;
+  const roomy = plan.vertices.every((vertex) => bufferLimit(vertex) >= ROOMY_BUFFER_MESSAGES);
+  const periodMs = roomy ? ROOMY_BEAT_PERIOD_MS : BEAT_PERIOD_MS;
   return parent.spawn<HeartbeatMail>('heartbeat', onCrash, (self) => {
-    const throttle = new Throttle(clock, BEAT_PERIOD_MS, () => self.tellLatest({ kind: 'beat' }));
+    const throttle = new Throttle(clock, periodMs, () => self.tellLatest({ kind: 'beat' }));
     let beaten = '';
     const stopChecks = every(clock, CHECK_PERIOD_MS, () => {
       if (liveSignsOf(step) !== beaten) self.tellLatest({ kind: 'changed' });

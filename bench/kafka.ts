@@ -33,6 +33,8 @@ const POLL_MS = 250;
 const QUIET_MS = 1500;
 const WAITING_JOB_MS = 20_000;
 const RUN_LIMIT_MS = 600_000;
+/** For its first minutes of small requests, Java's compiler in the broker and the judge takes up to half a core. */
+const LATENCY_UNCOUNTED_RUNS = 2;
 const LATENCY_WARM_UP_S = 20;
 const LATENCY_MEASURED_S = 10;
 const PARTITIONS = 4;
@@ -69,7 +71,9 @@ export class Contest {
     const engines: Engine[] = only ? [only] : ['millrace', ...peers];
     const once = (engine: Engine): Promise<Figures> =>
       job === 'latency' ? this.latency(engine) : this.throughput(job, engine);
-    const results = await inTurn(this.options.runs, Object.fromEntries(engines.map((it) => [it, () => once(it)])));
+    const contenders = Object.fromEntries(engines.map((it) => [it, () => once(it)]));
+    if (job === 'latency') await inTurn(LATENCY_UNCOUNTED_RUNS, contenders);
+    const results = await inTurn(this.options.runs, contenders);
     const all = (engine: Engine, name: string): number[] => results[engine]!.map((figures) => figures[name]!);
     for (const engine of engines) {
       const of = (name: string): string => spread(all(engine, name));
