@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { FrameDecoder } from '../src/message/frame-decoder.js';
+import { ownCluster } from './support/kafka.js';
 import { killAll, Pipeline, root } from './support/pipeline.js';
 
 const fixture = (name) => join(root, 'integration/fixtures/v1', name);
@@ -22,30 +23,52 @@ function sums(events, windowOf) {
   }));
 }
 
+function unpack(name) {
+  const pipeline = new Pipeline();
+  execFileSync('tar', ['-xzf', fixture(name), '--no-same-owner', '-C', pipeline.folder]);
+  return pipeline;
+}
+
+async function finish(pipeline) {
+  await pipeline.run(0, ['--data', 'data'], { MENDED: 'yes' });
+
+  const events = pipeline.read('in').map((event) => ({ ...event, count: Math.floor(event.id / 5) + 1 }));
+  const minuteOf = ({ at }) => at - (at % 60_000);
+  const fixed = sums(events, minuteOf).map(({ own, key, sum }) => ({
+    key,
+    start: minuteOf(own[0]),
+    end: minuteOf(own[0]) + 60_000,
+    sum,
+  }));
+  expect(inOrder(pipeline.read('fixed'))).to.deep.equal(inOrder(fixed));
+  // The input pauses for a minute after each hundred events.
+  const bursts = sums(events, ({ id }) => Math.floor(id / 100));
+  const sessions = bursts.map(({ own, key, sum }) => ({ key, start: own[0].at, end: own.at(-1).at + 30_000, sum }));
+  expect(inOrder(pipeline.read('session'))).to.deep.equal(inOrder(sessions));
+  const byKey = (rows) => rows.toSorted((a, b) => a.key.localeCompare(b.key));
+  expect(byKey(pipeline.read('sorted'))).to.deep.equal(byKey(events));
+}
+
 describe('what format version 1 stored', function () {
   this.timeout(120_000);
   afterEach(killAll);
 
   it('finishes a run that halted with state, open windows and a half-read frame', async () => {
-    const pipeline = new Pipeline();
-    execFileSync('tar', ['-xzf', fixture('halted-run.tar.gz'), '--no-same-owner', '-C', pipeline.folder]);
-    await pipeline.run(0, ['--data', 'data'], { MENDED: 'yes' });
+    await finish(unpack('halted-run.tar.gz'));
+  });
 
-    const events = pipeline.read('in').map((event) => ({ ...event, count: Math.floor(event.id / 5) + 1 }));
-    const minuteOf = ({ at }) => at - (at % 60_000);
-    const fixed = sums(events, minuteOf).map(({ own, key, sum }) => ({
-      key,
-      start: minuteOf(own[0]),
-      end: minuteOf(own[0]) + 60_000,
-      sum,
-    }));
-    expect(inOrder(pipeline.read('fixed'))).to.deep.equal(inOrder(fixed));
-    // The input pauses for a minute after each hundred events.
-    const bursts = sums(events, ({ id }) => Math.floor(id / 100));
-    const sessions = bursts.map(({ own, key, sum }) => ({ key, start: own[0].at, end: own.at(-1).at + 30_000, sum }));
-    expect(inOrder(pipeline.read('session'))).to.deep.equal(inOrder(sessions));
-    const byKey = (rows) => rows.toSorted((a, b) => a.key.localeCompare(b.key));
-    expect(byKey(pipeline.read('sorted'))).to.deep.equal(byKey(events));
+  it("finishes the same run from a broker's topics alone", async function () {
+    const pipeline = unpack('halted-run-on-kafka.tar.gz');
+    const cluster = await ownCluster(this, { data: pipeline.path('broker') });
+    pipeline.brokers = cluster.brokers;
+    try {
+      // Starting afresh would give the same results, but under other ids.
+      const halted = await pipeline.run(1, ['--data', 'data']);
+      expect(halted.log).to.contain('halted at message baf20a9ad9eaa149-number-1-90-0');
+      await finish(pipeline);
+    } finally {
+      cluster.destroy();
+    }
   });
 
   it('reads a frame with every field in use', () => {

@@ -6,6 +6,7 @@ import { gunzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { scratchFolder, seed, until } from '../../test/support/basics.js';
 import { sharedPath } from '../../test/support/shared.js';
+import { kafkaBrokers, uniqueName } from '../support/kafka.js';
 import { projectDir, python } from '../support/tools.js';
 import { kill, processesWith, seededRandom } from './support.js';
 
@@ -13,10 +14,11 @@ const RUN_TIMEOUT_MS = 280_000;
 
 describe('a node with Python sidecars', function () {
   this.timeout(RUN_TIMEOUT_MS + 20_000);
-  let folder, mark, pythonPath, node;
+  let folder, mark, pythonPath, node, buffers;
 
   beforeEach(function () {
     [folder, mark, pythonPath] = [scratchFolder(), randomUUID(), python(this)];
+    buffers = [];
   });
   afterEach(() => node?.kill('SIGKILL'));
 
@@ -27,7 +29,7 @@ describe('a node with Python sidecars', function () {
   });
 
   function run(topology = 'topology.json', ...flags) {
-    const args = ['run', topology, '--data', join(folder, 'data'), '--admin', 'off', ...flags];
+    const args = ['run', topology, '--data', join(folder, 'data'), '--admin', 'off', ...buffers, ...flags];
     const env = { ...process.env, MARK: mark, PYTHON: pythonPath, TZ: 'UTC' };
     node = spawn(process.execPath, [join(projectDir, 'dist/cli/main.js'), ...args], { cwd: folder, env });
     const life = { log: '', status: undefined };
@@ -51,7 +53,7 @@ describe('a node with Python sidecars', function () {
       ...vertices,
     ];
     spec.edges = [{ from: 'in', to: 'python' }, { from: 'python', to: 'out' }, ...edges];
-    writeFileSync(join(folder, 'topology.json'), JSON.stringify({ metadata: { name: 'sidecars' }, spec }));
+    writeFileSync(join(folder, 'topology.json'), JSON.stringify({ metadata: { name: uniqueName('sidecars') }, spec }));
   }
 
   function flights(context, count) {
@@ -97,8 +99,8 @@ describe('a node with Python sidecars', function () {
     expect(kills).to.be.at.least(2);
   }
 
-  it('keeps order per key in a map of 4 partitions, while sidecars and the node are killed', async function () {
-    const records = flights(this, 12_000).filter(({ tailnum }) => tailnum);
+  async function mapThroughKills(context) {
+    const records = flights(context, 12_000).filter(({ tailnum }) => tailnum);
     const vertex = { partitions: 4, udf: { container: container('flights.py', 'map') } };
     writePipeline(records, { keyBy: ['tailnum'] }, vertex, { ordered: { enabled: true } });
     await runThroughKills(5);
@@ -109,6 +111,15 @@ describe('a node with Python sidecars', function () {
       route: `${origin}-${dest}`,
     }));
     expect(byPlane(linesOf('out.jsonl').map((line) => JSON.parse(line)))).to.deep.equal(byPlane(expected));
+  }
+
+  it('keeps order per key in a map of 4 partitions, while sidecars and the node are killed', async function () {
+    await mapThroughKills(this);
+  });
+
+  it('does the same on Kafka', async function () {
+    buffers = ['--brokers', await kafkaBrokers(this), '--node-id', 'a'];
+    await mapThroughKills(this);
   });
 
   it('counts all flights exactly in a reduce, while sidecars and the node are killed', async function () {

@@ -1,6 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -36,6 +36,8 @@ interface ClusterOptions {
   secured?: boolean;
   /** The brokers keep Java's optimising compiler, as in production. */
   longLived?: boolean;
+  /** The log folder of an earlier single broker, to go on from. */
+  data?: string;
   settings?: Record<string, string | number>;
 }
 
@@ -118,6 +120,10 @@ export async function startCluster(options: ClusterOptions = {}): Promise<KafkaC
   if (secured) flags.push('--secure-ports', securePorts.join());
   for (const [name, value] of Object.entries(settings)) flags.push('--set', `${name}=${value}`);
   await kafkaScript('create', folder, ...flags);
+  if (options.data !== undefined) {
+    rmSync(join(folder, '1', 'data'), { recursive: true });
+    cpSync(options.data, join(folder, '1', 'data'), { recursive: true });
+  }
   await (options.longLived ? promisify(execFile)(script, ['start', folder]) : kafkaScript('start', folder));
   return {
     brokers: advertisedPorts.map((port) => `127.0.0.1:${port}`).join(),
