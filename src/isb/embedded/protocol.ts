@@ -79,7 +79,8 @@ export class Arena {
 
   add(bytes: Buffer): Span {
     const span = this.reserve(bytes.length);
-    this.bytes.set(bytes, span.start);
+    // `set` and `copy` go into shared memory a byte at a time unless the two are aligned alike.
+    if (bytes.length > 0) this.bytes.fill(bytes, span.start, span.end);
     return span;
   }
 
