@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Usage: run-tests.sh [--lint] "FOLDER_OR_FILE…"…
 # Runs mocha on each group, and ends with one line of totals. The last goes first, shows its progress, and leaves out
-# the folders that the others name. The linter and the others run beside it, one at a time, and print when it has ended.
+# what the others name. The linter and the others run beside it, one at a time, and print when it has ended.
 # The suites of one mocha run share a broker, which integration/support/kafka.ts starts at first need.
 set -uo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
@@ -16,10 +16,10 @@ last=$(($# - 1))
 passed=0 failed=0 skipped=0
 
 run_suite() {
-  local words folder
+  local words path
   read -ra words <<<"${suites[$1]}"
-  # shellcheck disable=SC2048 # One word for each folder.
-  for folder in ${suites[*]:0:$1}; do words+=(--ignore "$folder/**"); done
+  # shellcheck disable=SC2048 # One word for each folder or file.
+  for path in ${suites[*]:0:$1}; do words+=(--ignore "$path" --ignore "$path/**"); done
   node_modules/.bin/mocha --no-color ${CI:+--forbid-only} "${words[@]}" 2>&1
   echo $? >"$logs/$1.status"
 }

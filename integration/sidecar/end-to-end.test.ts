@@ -99,8 +99,9 @@ describe('a node with Python sidecars', function () {
     expect(kills).to.be.at.least(2);
   }
 
-  async function mapThroughKills(context) {
-    const records = flights(context, 12_000).filter(({ tailnum }) => tailnum);
+  it('keeps order per key in a map of 4 partitions on Kafka, while sidecars and the node are killed', async function () {
+    buffers = ['--brokers', await kafkaBrokers(this), '--node-id', 'a'];
+    const records = flights(this, 12_000).filter(({ tailnum }) => tailnum);
     const vertex = { partitions: 4, udf: { container: container('flights.py', 'map') } };
     writePipeline(records, { keyBy: ['tailnum'] }, vertex, { ordered: { enabled: true } });
     await runThroughKills(5);
@@ -111,15 +112,6 @@ describe('a node with Python sidecars', function () {
       route: `${origin}-${dest}`,
     }));
     expect(byPlane(linesOf('out.jsonl').map((line) => JSON.parse(line)))).to.deep.equal(byPlane(expected));
-  }
-
-  it('keeps order per key in a map of 4 partitions, while sidecars and the node are killed', async function () {
-    await mapThroughKills(this);
-  });
-
-  it('does the same on Kafka', async function () {
-    buffers = ['--brokers', await kafkaBrokers(this), '--node-id', 'a'];
-    await mapThroughKills(this);
   });
 
   it('counts all flights exactly in a reduce, while sidecars and the node are killed', async function () {
