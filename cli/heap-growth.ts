@@ -13,7 +13,7 @@ const EMPTY_CACHE_PERCENT = 250;
 /** Requests bring no large batches, so a wide margin would only fill with garbage. */
 const SERVING_PERCENT = 50;
 const PERCENT_PER_CACHED_MB = 8;
-const LEAST_PERCENT = 25;
+const LEAST_PERCENT = 15;
 /** The first check must not come sooner: once a flag has changed, V8 refuses Node's precompiled modules. */
 const CHECK_PERIOD_MS = 1000;
 

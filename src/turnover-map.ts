@@ -1,4 +1,6 @@
 const LEAST_DELETIONS = 64;
+/** The entries of a larger map live long enough to grow old anyway. */
+const LARGEST_MOVED = 16_384;
 
 /**
  * A map for entries that come and go by the thousand. V8 links each table that a Map has used up to the next, with the
@@ -22,7 +24,8 @@ export class TurnoverMap<Key, Value> {
   }
 
   delete(key: Key): void {
-    if (!this.map.delete(key) || ++this.deletions < Math.max(this.map.size, LEAST_DELETIONS)) return;
+    if (!this.map.delete(key) || this.map.size > LARGEST_MOVED) return;
+    if (++this.deletions < Math.max(this.map.size, LEAST_DELETIONS)) return;
     this.map = new Map(this.map);
     this.deletions = 0;
   }
