@@ -163,6 +163,7 @@ class Partition implements Behaviour<PartitionMail> {
     this.timers.push(clock.after(RECOVERED_MS, () => options.onCommit()));
     heartbeat.tell({ kind: 'changed' });
     step.start({
+      mayCommit: (sizeBytes) => opened.claim.mayCommit?.(sizeBytes, step.takeTurn) ?? true,
       commit: (cut) => void (this.committing = this.commit(cut)),
       fetch: () => this.fetch(),
       windowsDue: () => windower!.tellLatest({ kind: 'due' }),

@@ -70,7 +70,8 @@ function sourcePendingOf({ input, stages, figures }: Step): number | null | unde
 export function reportsOf(step: Step, version: number): PartitionReport[] {
   const { busy, blocked } = step;
   return step.stages.map(({ id, inFlight }, index) => ({
-    ...id,
+    vertex: id.vertex,
+    partition: id.partition,
     version,
     phase: 'running',
     figures: step.figures[index],

@@ -8,7 +8,7 @@ import { CacheBudget } from '../../src/state/budget.js';
 import type { Plan } from '../../src/topology/plan.js';
 import { Life } from './life.js';
 import { memoryParts, type Handlers } from './parts.js';
-import { buffersOf, coordinatorOf, type Send } from './ports.js';
+import { buffersOf, coordinatorOf, type Send, type Turns } from './ports.js';
 import type { World } from './world.js';
 
 const CACHE_BYTES = 64 * 2 ** 20;
@@ -68,6 +68,7 @@ export class MemoryNode {
   private async start(): Promise<void> {
     const { world, options, life, nodeId } = this;
     const send: Send = (request, perform) => life.request(() => world.intercept(request, perform, this));
+    const turns: Turns = (sizeBytes, onTurn) => world.turns(sizeBytes, onTurn, life.clock);
     const [coordinator, buffers] = await Promise.all([world.cluster.openCoordinator(), world.cluster.openBuffers()]);
     this.closePorts = () => coordinator.close();
     const { handlers = {}, realHandlers = false, toEnd = false, sourcePartitions = {} } = options;
@@ -92,7 +93,7 @@ export class MemoryNode {
         ...shared,
         incarnation: coordinator.incarnation,
         dataDir: '',
-        buffers: buffersOf(buffers, send, world),
+        buffers: buffersOf(buffers, send, world, turns),
         parts,
         cache: new CacheBudget(options.cacheBytes ?? CACHE_BYTES),
         random: () => world.random(),

@@ -9,12 +9,14 @@ export interface Request {
 
 export type Send = <Answer>(request: Request, perform: () => Promise<Answer>) => Promise<Answer>;
 
+export type Turns = NonNullable<Claim['mayCommit']>;
+
 export interface Witness {
   claimed(id: PartitionId, chained: readonly string[], claim: Claim): void;
   committed(id: PartitionId, unit: CommitUnit): void;
 }
 
-export function buffersOf(buffers: Buffers, send: Send, witness: Witness): Buffers {
+export function buffersOf(buffers: Buffers, send: Send, witness: Witness, mayCommit: Turns): Buffers {
   return {
     async claim(id, chained, signal) {
       const claim = await send({ kind: 'claim', id }, () => buffers.claim(id, chained, signal));
@@ -23,7 +25,7 @@ export function buffersOf(buffers: Buffers, send: Send, witness: Witness): Buffe
         await claim.commit({ ...unit, attachments: [] });
         witness.committed(id, unit);
       };
-      return { ...claim, commit: (unit) => send({ kind: 'commit', id }, () => commit(unit)) };
+      return { ...claim, mayCommit, commit: (unit) => send({ kind: 'commit', id }, () => commit(unit)) };
     },
     read(id, from) {
       const reader = buffers.read(id, from);

@@ -1,3 +1,4 @@
+import type { Clock } from '../../src/clock.js';
 import { Parent } from '../../actors/actor.js';
 import { keyOf } from '../../src/cluster/protocol.js';
 import { MemoryCluster } from '../../src/isb/memory/cluster.js';
@@ -26,6 +27,8 @@ export class World implements Witness {
   readonly log: Logger;
   /** Stands between the nodes and the buffers, to delay or fail their requests. */
   intercept: Intercept = (_request, perform) => perform();
+  /** Lets a commit start, or has it wait for a turn by its node's clock. */
+  turns: (sizeBytes: number, onTurn: () => void, clock: Clock) => boolean = () => true;
   /** Hears each commit as it takes effect. */
   onCommit: (id: PartitionId, unit: CommitUnit) => void = () => {};
   random: () => number = () => 0.5;

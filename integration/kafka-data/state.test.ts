@@ -136,6 +136,6 @@ describe('state on Kafka', () => {
     ]);
     const error = await rejection(pipeline.restore());
     expect(error).to.be.instanceOf(HaltError);
-    expect(error.message).to.match(/offset 4 is not in state format version 1/);
+    expect(error.message).to.match(/offset 4 is not in a state format that this release reads/);
   });
 });

@@ -50,6 +50,11 @@ export interface Claim {
   /** What was committed for one of the claimed vertices. */
   restored(vertex: string): Restored;
   /**
+   * Whether this is a good moment for a commit of about this size. If not, `onTurn` is called when it is, and what is
+   * done until then is committed no later. It is only advice, and absent where one moment is as good as another.
+   */
+  mayCommit?(sizeBytes: number, onTurn: () => void): boolean;
+  /**
    * One at a time; durable when it resolves. After any rejection the outcome is unknown and the claim is spent:
    * claim again to learn it. Rejects with `FencedError` when there is a newer claim.
    */

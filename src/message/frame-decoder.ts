@@ -4,6 +4,9 @@ import { Envelope, NO_HEADERS, NO_TIME, type Baggage, type Headers } from './env
 import { FRAME_VERSION, headerType, type FrameHeader } from './frame-schema.js';
 import { Keys } from './keys.js';
 
+/** Small frames mostly repeat the headers of the one before, which then need not be decoded again. */
+let recent: { readonly bytes: Buffer; readonly headers: Headers } | undefined;
+
 /** Reads one frame's messages in order, as views of its bytes. A damaged frame is a `HaltError`. */
 export class FrameDecoder {
   readonly header: FrameHeader;
@@ -62,11 +65,21 @@ export class FrameDecoder {
   }
 
   private readHeaders(): Headers {
+    const start = this.at;
+    if (recent !== undefined && this.skipIfNext(recent.bytes)) return recent.headers;
     const count = this.readSize();
     if (count === 0) return NO_HEADERS;
     const entries = Array.from({ length: count }, () => [this.readText(), this.readText()] as const);
-    this.at++;
-    return Object.freeze(Object.fromEntries(entries));
+    const headers = Object.freeze(Object.fromEntries(entries));
+    recent = { bytes: Buffer.from(this.bytes.subarray(start, ++this.at)), headers };
+    return headers;
+  }
+
+  private skipIfNext(known: Buffer): boolean {
+    const { bytes, at } = this;
+    for (let index = 0; index < known.length; index++) if (bytes[at + index] !== known[index]) return false;
+    this.at += known.length;
+    return true;
   }
 
   private readBaggage(): Baggage {

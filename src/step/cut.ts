@@ -42,12 +42,12 @@ export function announcementOf({ progress, vertex }: Stage, signals: Signals): A
 export function figuresOf(stages: readonly Stage[], input: Input): Figures[] {
   const { run } = input.signals;
   return stages.map(({ counts, router, progress, operator }, index) => ({
-    ...(index === 0 ? input.figures() : {}),
     counts: { ...counts },
     sent: router.sent(),
     watermark: timeOrNull(progress.watermark),
     endedRun: progress.ended ? run : null,
     openWindows: operator.windows?.openWindows,
+    ...(index === 0 && input.figures()),
   }));
 }
 
@@ -80,7 +80,7 @@ export function takeCut(
       operator: stage.operator.snapshot(),
       sink: sinkCut?.position,
       rate: stage.rateLevel?.(),
-      ...(index === 0 ? { ...inputCut.stored, suspicion } : { buffer: stage.restoredBuffer }),
+      ...(index === 0 ? { suspicion, ...inputCut.stored } : { buffer: stage.restoredBuffer }),
     });
     return { vertex: stage.id.vertex, checkpoint, state: stage.store.takeChanges() };
   });

@@ -98,7 +98,7 @@ export class Outbox {
         // What is announced holds only behind the last message.
         const said = writer === lane.writers.at(-1) ? announcement : interim(announcement, lane.announced);
         messages += writer.count;
-        const barrier = { ...said, partition: this.sender.partition, offset: ++lane.frames, messages };
+        const barrier = { partition: this.sender.partition, offset: ++lane.frames, messages, ...said };
         frames.push({ to, bytes: writer.seal(this.sender.vertex, barrier) });
       }
       const usualBytes = Math.ceil(lane.writers[0]!.sizeBytes * 1.25) + SMALLEST_FRAME_BYTES;

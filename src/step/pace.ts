@@ -112,7 +112,7 @@ export class Pace {
     this.cancelReview = this.lingeringSinceMs = undefined;
   }
 
-  private endSlice(): void {
+  endSlice(): void {
     if (this.yielding) return;
     this.yielding = true;
     this.clock.soon(this.resume);

@@ -132,9 +132,7 @@ export class Router {
 
   /** The counts of an edge that is gone are kept, since its reader keeps them too and the edge may come back. */
   sent(): Record<string, Sent> {
-    return {
-      ...this.stored,
-      ...Object.fromEntries(this.outboxes.map((outbox) => [outbox.target.name, outbox.sent()])),
-    };
+    const current = this.outboxes.map((outbox) => [outbox.target.name, outbox.sent()] as const);
+    return Object.fromEntries([...Object.entries(this.stored), ...current]);
   }
 }

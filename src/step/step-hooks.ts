@@ -3,6 +3,8 @@ import type { Failure } from './failure.js';
 
 /** How a step asks the actors around it for what it cannot do itself. None may call back at once. */
 export interface StepHooks {
+  /** Whether a commit of this size should start now. If not, it is answered by `takeTurn`. */
+  mayCommit(sizeBytes: number): boolean;
   /** Answered by `committed`. */
   commit(cut: Cut): void;
   fetch(): void;

@@ -177,6 +177,12 @@ export class Step implements StageHost {
     else this.pump(undefined);
   };
 
+  /** Commits what is finished. Others wait for it, so it starts no message first. */
+  readonly takeTurn = (): void => {
+    this.pace.endSlice();
+    this.wake();
+  };
+
   isOpen(stage: Stage): boolean {
     return stage !== this.head || !(this.cutting || this.overweight);
   }
@@ -306,6 +312,8 @@ export class Step implements StageHost {
     const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
     if (mayLinger && this.pace.lingers(this.input.backlog, this.chain.sizeBytes, this.head.sink?.unhurried === true))
       return;
+    const mayWait = (worked || this.publishing) && !noted && !this.cutting && this.stopping === undefined;
+    if (mayWait && !this.hooks.mayCommit(this.chain.sizeBytes)) return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
       this.chain.advance(this.input.progress);
       const { signals } = this.input;
@@ -344,7 +352,7 @@ export class Step implements StageHost {
     this.pace.commitBegan();
     this.moved = this.publishing = this.overweight = false;
     this.committing = this.woken = true;
-    this.hooks.commit({ ...cut, noteOnly });
+    this.hooks.commit({ noteOnly, ...cut });
   }
 
   private finish(error: Error | undefined): void {

@@ -21,6 +21,10 @@ export interface StoredTable {
   readonly barriers: Readonly<Record<string, readonly (Barrier | null)[]>>;
 }
 
+interface Processor extends PartitionId {
+  readonly barrier: Barrier | null;
+}
+
 /** What the members of the reader's cycle last said in this run. */
 export interface CycleInput {
   readonly ended: boolean;
@@ -84,13 +88,13 @@ export class ProcessorTable {
 
   /** The processor with the lowest watermark among those that count. */
   holder(): (PartitionId & { readonly idle: boolean }) | undefined {
-    let lowest: { id: PartitionId; barrier: Barrier | null } | undefined;
+    let lowest: Processor | undefined;
     for (const processor of this.processors((upstream) => !upstream.back)) {
       if (this.hasEnded(processor.barrier)) continue;
       const watermark = processor.barrier?.watermark ?? NO_TIME;
       if (lowest === undefined || watermark < (lowest.barrier?.watermark ?? NO_TIME)) lowest = processor;
     }
-    return lowest && { ...lowest.id, idle: lowest.barrier?.idle ?? false };
+    return lowest && { vertex: lowest.vertex, partition: lowest.partition, idle: lowest.barrier?.idle ?? false };
   }
 
   /** What has been read from the processors that count. */
@@ -120,14 +124,15 @@ export class ProcessorTable {
     };
   }
 
-  private processors(counts: (upstream: Upstream) => boolean): { id: PartitionId; barrier: Barrier | null }[] {
-    return this.upstreams.filter(counts).flatMap(({ vertex, partitions }) => {
+  private processors(counts: (upstream: Upstream) => boolean): Processor[] {
+    const processors: Processor[] = [];
+    for (const { vertex, partitions } of this.upstreams.filter(counts)) {
       const barriers = this.barriers.get(vertex) ?? [];
       // A source that has grown may speak from a new partition before this node's plan knows of it.
-      return Array.from({ length: Math.max(partitions, barriers.length) }, (_, partition) => ({
-        id: { vertex, partition },
-        barrier: barriers[partition] ?? null,
-      }));
-    });
+      for (let partition = 0; partition < Math.max(partitions, barriers.length); partition++) {
+        processors.push({ vertex, partition, barrier: barriers[partition] ?? null });
+      }
+    }
+    return processors;
   }
 }

@@ -6,6 +6,7 @@ import { AT, ATTRIBUTE } from '../../src/isb/kafka/batch-format.js';
 import { DamagedBatchError, RecordWalker, scanBatches, unpack } from '../../src/isb/kafka/batch-reader.js';
 import { batchHeader, loadCompress, RecordWriter } from '../../src/isb/kafka/batch-writer.js';
 import { CODEC_NAMES } from '../../src/isb/kafka/compression.js';
+import { pack } from '../../src/isb/kafka/packing.js';
 import { KafkaSourceBatch, MessageMaker } from '../../src/isb/kafka/source-batch.js';
 import { writeInt64 } from '../../src/isb/kafka/wire.js';
 import { rejection } from '../isb/contract.js';
@@ -154,5 +155,24 @@ describe('record batches', () => {
       ['d', 31],
     ]);
     expect(batch.origin(0)).to.match(/offset 14$/);
+  });
+});
+
+describe('joining the records of several writers', () => {
+  it('gives the batches that one writer would have made', () => {
+    const field = fc.option(fc.nat(6000).map((size) => Buffer.alloc(size > 3000 ? size : size % 200, size)));
+    const writers = fc.array(fc.array(fc.tuple(field, field), { maxLength: 80, size: 'max' }), { minLength: 2 });
+    const packing = { compress: (batch) => batch, batchBytes: 200_000 };
+    const draftOf = (records) => {
+      const writer = new RecordWriter(packing.batchBytes);
+      for (const [key, value] of records) writer.add(key, value);
+      return { topic: 't', partition: 0, batches: writer.finish(), packing };
+    };
+    const bytesOf = ({ batches }) => batches.map((batch) => stored(batch));
+    const agree = (all) => expect(pack(all.map(draftOf)).map(bytesOf)).to.eql([bytesOf(draftOf(all.flat()))]);
+    fc.assert(
+      fc.property(writers, (all) => void agree(all)),
+      { seed, numRuns: 20 },
+    );
   });
 });

@@ -23,6 +23,7 @@ export async function simulate(seed) {
   const log = { debug() {}, info() {}, warn: logged, error, child: () => log };
   const world = new World({ startMs: 0, log });
   world.random = () => dice.next();
+  if (seed % 4 === 2) world.turns = delayedTurns(new Dice(seed));
   const checker = new CommitChecker();
   world.onCommit = (id, unit) => {
     note(`commit ${id.vertex}[${id.partition}] ${unit.vertices[0]?.checkpoint}`);
@@ -54,6 +55,23 @@ export async function simulate(seed) {
   }
   world.close();
   return { scenario, history, failure };
+}
+
+/** As on Kafka under a steady load, where most commits must wait for the next shared transaction. */
+function delayedTurns(dice) {
+  const waiting = new WeakSet();
+  let called;
+  return (_sizeBytes, onTurn, clock) => {
+    if (onTurn === called || dice.chance(0.1)) return true;
+    if (waiting.has(onTurn)) return false;
+    waiting.add(onTurn);
+    clock.after(dice.pick(0, 10, 30), () => {
+      waiting.delete((called = onTurn));
+      onTurn();
+      called = undefined;
+    });
+    return false;
+  };
 }
 
 /** The input comes in a few bursts during the storm. Some of it ends there too. */

@@ -53,7 +53,13 @@ function run(partitions, { stuck = -1 } = {}) {
       commitsMs.push(nowMs - beganMs);
       step.committed(cut);
     };
-    step.start({ commit, publishDue() {}, changed() {}, stopped: (error) => expect.fail(String(error)) });
+    step.start({
+      mayCommit: () => true,
+      commit,
+      publishDue() {},
+      changed() {},
+      stopped: (error) => expect.fail(String(error)),
+    });
     soon(() => step.hold(false));
     return step;
   });

@@ -1,5 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
-import { viewOf } from '../../message/bytes.js';
+import { copyBytes, viewOf } from '../../message/bytes.js';
 import { AT, ATTRIBUTE, MAGIC } from './batch-format.js';
 import { CODEC_NAMES, type CodecName, loadCodec } from './compression.js';
 import type { TopicPartition } from './protocol.js';
@@ -76,6 +76,24 @@ export class RecordWriter {
     if (key) this.chunk.set(key, this.keyAt);
   }
 
+  /** Adds the records of a batch that is not compressed. Each gets a new number, and its fields stay as they are. */
+  addAll({ parts }: OutBatch): void {
+    const bytes = parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+    for (let at = 0; at < bytes.length;) {
+      let zigzag = 0;
+      for (let shift = 0, more = true; more; shift += 7) {
+        more = bytes[at]! > 0x7f;
+        zigzag |= (bytes[at++]! & 0x7f) << shift;
+      }
+      const end = at + (zigzag >>> 1);
+      for (at += 2; bytes[at++]! > 0x7f;);
+      this.beginRecord(end - at, 0);
+      copyBytes(bytes, at, end, this.chunk, this.view, this.at);
+      this.at += end - at;
+      at = end;
+    }
+  }
+
   finish(): OutBatch[] {
     this.endBatch();
     return this.batches;
@@ -83,7 +101,13 @@ export class RecordWriter {
 
   /** Writes all that comes before the value. */
   private begin(keyBytes: number, valueBytes: number, headersBytes: number, borrowedBytes: number): void {
-    const fieldsBytes = fieldSize(keyBytes) + fieldSize(valueBytes) + headersBytes;
+    this.beginRecord(fieldSize(keyBytes) + fieldSize(valueBytes) + headersBytes, borrowedBytes);
+    this.keyAt = writeVarint(this.chunk, this.at, keyBytes);
+    this.at = this.valueAt = writeVarint(this.chunk, this.keyAt + Math.max(keyBytes, 0), valueBytes);
+  }
+
+  /** Writes all that comes before the key's size. */
+  private beginRecord(fieldsBytes: number, borrowedBytes: number): void {
     if (this.sizeBytes + fieldsBytes + LONE_RECORD_OVERHEAD_BYTES > this.batchBytes) this.endBatch();
     const bodyBytes = 2 + varintSize(this.count) + fieldsBytes;
     const recordBytes = varintSize(bodyBytes) + bodyBytes;
@@ -92,9 +116,7 @@ export class RecordWriter {
     let at = writeVarint(chunk, this.at, bodyBytes);
     chunk[at++] = 0; // No attributes.
     chunk[at++] = 0; // The batch's own time.
-    at = writeVarint(chunk, at, this.count++);
-    this.keyAt = writeVarint(chunk, at, keyBytes);
-    this.at = this.valueAt = writeVarint(chunk, this.keyAt + Math.max(keyBytes, 0), valueBytes);
+    this.at = writeVarint(chunk, at, this.count++);
     this.sizeBytes += recordBytes;
   }
 

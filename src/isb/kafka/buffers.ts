@@ -2,7 +2,8 @@ import type { Clock } from '../../clock.js';
 import type { Logger } from '../../log.js';
 import type { Buffers, Claim, FrameReader, PartitionId, StoredFrame } from '../port.js';
 import { RecordWalker } from './batch-reader.js';
-import { loadCompress } from './batch-writer.js';
+import { BATCH_BYTES, loadCompress } from './batch-writer.js';
+import { Carriers } from './carriers.js';
 import { type ClaimHome, KafkaClaim } from './claim.js';
 import type { KafkaClient } from './client.js';
 import type { CodecName } from './compression.js';
@@ -28,16 +29,19 @@ interface KafkaBuffersOptions {
 
 /** The topics must exist: the coordinator's `prepare` creates them. A frame's position is its offset. */
 export async function openKafkaBuffers({ client, ...options }: KafkaBuffersOptions): Promise<Buffers> {
-  const compress = await loadCompress(options.compression);
-  return new KafkaBuffers({ ...options, compress, cluster: client.cluster, clusterId: client.clusterId });
+  const packing = { compress: await loadCompress(options.compression), batchBytes: BATCH_BYTES };
+  return new KafkaBuffers({ ...options, packing, cluster: client.cluster, clusterId: client.clusterId });
 }
 
 class KafkaBuffers implements Buffers {
   private readonly claims = new Set<Claim>();
   private readonly cursors = new Set<Cursor>();
+  private readonly home: ClaimHome;
   private closed = false;
 
-  constructor(private readonly home: ClaimHome) {}
+  constructor(home: Omit<ClaimHome, 'carriers'>) {
+    this.home = { ...home, carriers: new Carriers(home.cluster, home.pipeline, home.log, () => this.claims.size) };
+  }
 
   async claim(id: PartitionId, chained: readonly string[], signal: AbortSignal): Promise<Claim> {
     this.checkOpen();

@@ -27,6 +27,8 @@ interface CursorOptions {
   readonly isolation: Isolation;
   /** The topic that `from` belongs to, if that is known. */
   readonly topicId?: string;
+  /** While it keeps up, fetches are at least this far apart, so that a steady flow comes in fewer and larger ones. */
+  readonly spacingMs?: number;
   /** Ends the message of the `HaltError` for records that are gone. */
   readonly wayOut: string;
 }
@@ -47,6 +49,7 @@ export class Cursor {
   private maxBytes = RUN_BYTES;
   private starved = 0;
   private heardMs: number;
+  private askedMs = -Infinity;
   private highWatermark = Infinity;
 
   constructor(
@@ -86,6 +89,10 @@ export class Cursor {
 
   private get closed(): boolean {
     return this.closing.signal.aborted || this.cluster.closed.aborted;
+  }
+
+  private get keepsUp(): boolean {
+    return this.fetchOffset >= this.endOffset;
   }
 
   private async takeRun(): Promise<Run> {
@@ -140,10 +147,13 @@ export class Cursor {
 
   private async fetchOnce(): Promise<void> {
     const { cluster, place } = this;
-    const { from, isolation, wayOut } = this.options;
+    const { from, isolation, wayOut, spacingMs = 0 } = this.options;
     if (this.position < 0) {
       this.position = this.fetchOffset = await listOffset(cluster, place, from, isolation, this.closing.signal);
     }
+    const earlyMs = this.askedMs + spacingMs - cluster.clock.now();
+    if (earlyMs > 0 && this.keepsUp) await sleep(cluster.clock, Math.min(earlyMs, spacingMs));
+    this.askedMs = cluster.clock.now();
     if (cluster.clock.now() - this.heardMs > LONGEST_BLIND_PAUSE_MS) cluster.forget(place.topic);
     const { broker, epoch, topicId } = await cluster.leader(place);
     if ((this.topicId ??= topicId) !== topicId) throw replacedError(place.topic, wayOut);

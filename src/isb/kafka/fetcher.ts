@@ -29,7 +29,8 @@ interface Fetched extends TopicPartition {
   readonly bytes: Buffer;
 }
 
-interface Waiter extends Want {
+interface Waiter {
+  readonly want: Want;
   resolve(fetched: Fetched): void;
   reject(error: unknown): void;
 }
@@ -64,7 +65,7 @@ class Fetcher {
 
   fetch(want: Want): Promise<Fetched> {
     return new Promise((resolve, reject) => {
-      this.waiters.push({ ...want, resolve, reject });
+      this.waiters.push({ want, resolve, reject });
       this.schedule();
     });
   }
@@ -81,15 +82,16 @@ class Fetcher {
   /** A request may name a partition only once. */
   private takeWaiters(): Map<string, Waiter> {
     const taken = new Map<string, Waiter>();
-    for (const waiter of this.waiters.splice(0).sort((a, b) => b.starved - a.starved)) {
-      if (taken.has(placeOf(waiter))) this.waiters.push(waiter);
-      else taken.set(placeOf(waiter), waiter);
+    for (const waiter of this.waiters.splice(0).sort((a, b) => b.want.starved - a.want.starved)) {
+      const place = placeOf(waiter.want);
+      if (taken.has(place)) this.waiters.push(waiter);
+      else taken.set(place, waiter);
     }
     return taken;
   }
 
   private async poll(waiters: Map<string, Waiter>): Promise<void> {
-    const wants = [...waiters.values()];
+    const wants = [...waiters.values()].map(({ want }) => want);
     const long = this.longPolls < MAX_LONG_POLLS && !wants.some((want) => want.urgent);
     if (long) this.longPolls++;
     else this.shortPolling = true;
@@ -98,8 +100,9 @@ class Fetcher {
       const request = fetchRequest(wants, this.isolation, waitMs);
       const response = await this.cluster.send(this.broker, API.fetch, request, waitMs + REQUEST_TIMEOUT_MS);
       for (const fetched of readFetch(response, this.isolation)) {
-        waiters.get(placeOf(fetched))?.resolve(fetched);
-        waiters.delete(placeOf(fetched));
+        const place = placeOf(fetched);
+        waiters.get(place)?.resolve(fetched);
+        waiters.delete(place);
       }
       // A broker that throttles a client answers with no partitions.
       if (waiters.size > 0) throw new ConnectionError(`broker ${this.broker} left a partition out of its answer`);

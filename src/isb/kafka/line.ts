@@ -5,6 +5,8 @@ import { WireReader, WireWriter } from './wire.js';
 
 /** Above the largest request that a broker takes by default, and so above any batch that it can hold. */
 const MAX_RESPONSE_BYTES = 256 * 1024 * 1024;
+/** Up to this size a copy costs less than handing the socket each part. */
+const LARGEST_COPIED_BYTES = 64 * 1024;
 
 interface Call {
   resolve(body: WireReader): void;
@@ -14,7 +16,7 @@ interface Call {
 
 /**
  * A connection that carries one request at a time, which is also all that a broker works on for one connection.
- * Requests are written without a copy, and a response is gathered into one buffer of its exact size.
+ * Large requests are written without a copy, and a response is gathered into one buffer of its exact size.
  */
 export class Line {
   private call: Call | undefined;
@@ -48,9 +50,11 @@ export class Line {
     this.correlationId = (this.correlationId + 1) | 0;
     const header = new WireWriter().int32(0).int16(api.key).int16(api.version).int32(this.correlationId);
     const parts = [...header.string(this.clientId).finish(), ...body];
-    parts[0]!.writeInt32BE(parts.reduce((sum, part) => sum + part.length, -4));
+    const sizeBytes = parts.reduce((sum, part) => sum + part.length, 0);
+    parts[0]!.writeInt32BE(sizeBytes - 4);
     return new Promise((resolve, reject) => {
       this.call = { resolve, reject, cancelTimer: this.expireAfter(timeoutMs) };
+      if (sizeBytes <= LARGEST_COPIED_BYTES) return void socket.write(Buffer.concat(parts, sizeBytes));
       socket.cork();
       for (const part of parts) socket.write(part);
       socket.uncork();

@@ -16,6 +16,9 @@ export const liveTopic = (pipeline: string): string => `${topicPrefix(pipeline)}
 export const transactionalId = (pipeline: string, id: PartitionId): string =>
   `${topicPrefix(pipeline)}${id.vertex}.${id.partition}`;
 
+/** The transactional id of a carrier. `sponsor` is "vertex.partition". */
+export const carrierId = (pipeline: string, sponsor: string): string => `${topicPrefix(pipeline)}${sponsor}.shared`;
+
 /** The group that the nodes join to share out the partitions. */
 export const placementGroup = (pipeline: string): string => `${topicPrefix(pipeline)}_nodes`;
 

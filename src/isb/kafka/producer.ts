@@ -18,6 +18,9 @@ export interface Identity {
   readonly epoch: number;
 }
 
+/** The last offset written, by "topic/partition". */
+export type LastOffsets = ReadonlyMap<string, number>;
+
 /** A batch with its header. It is sent unchanged on every try, which is how a broker knows a repeat. */
 interface Stamped extends TopicPartition {
   readonly parts: readonly Buffer[];
@@ -67,8 +70,7 @@ export class Producer {
     private readonly transactionalId: string | null,
   ) {}
 
-  /** Resolves to the last offset written, by "topic/partition". */
-  async send(parcels: readonly Parcel[], signal?: AbortSignal): Promise<Map<string, number>> {
+  async send(parcels: readonly Parcel[], signal?: AbortSignal): Promise<LastOffsets> {
     const queues = new Map<string, Stamped[]>();
     for (const parcel of parcels) {
       if (parcel.batches.length === 0) continue;
@@ -84,7 +86,7 @@ export class Producer {
       if (queue.length === 0) queues.delete(place);
     };
     while (queues.size > 0) {
-      const heads = (): Stamped[] => Array.from(queues.values(), (queue) => queue[0]!);
+      const heads = (): Stamped[] => [...queues.values()].map((queue) => queue[0]!);
       await this.cluster.retry(`write to ${placeOf(heads()[0]!)}`, () => this.sendRound(heads(), written), signal);
     }
     return lastOffsets;
@@ -95,7 +97,8 @@ export class Producer {
     const sequence = this.sequences.get(place) ?? 0;
     this.sequences.set(place, (sequence + batch.count) % SEQUENCE_LIMIT);
     const transactional = this.transactionalId !== null;
-    const header = batchHeader(batch, { ...this.identity, sequence, transactional, timeMs: this.cluster.clock.now() });
+    const { producerId, epoch } = this.identity;
+    const header = batchHeader(batch, { producerId, epoch, sequence, transactional, timeMs: this.cluster.clock.now() });
     const sizeBytes = header.length + batch.sizeBytes;
     return { topic, partition, parts: [header, ...batch.parts], sizeBytes, count: batch.count };
   }

@@ -4,11 +4,11 @@ import type { Envelope } from '../../message/envelope.js';
 import type { Sink, SinkContext, SinkCut } from '../../sinks/port.js';
 import type { KafkaSinkPlan } from '../../topology/plan-ends.js';
 import { attach } from './attachment.js';
-import { BATCH_BYTES, type Compress, loadCompress, LONE_RECORD_OVERHEAD_BYTES } from './batch-writer.js';
-import { type Parcel, RecordWriter } from './batch-writer.js';
+import { BATCH_BYTES, loadCompress, LONE_RECORD_OVERHEAD_BYTES, RecordWriter } from './batch-writer.js';
 import type { KafkaClient } from './client.js';
 import { CODEC_NAMES, type CodecName } from './compression.js';
 import { topicSettings } from './offsets.js';
+import { type Draft, pack, type Packing } from './packing.js';
 import { initProducer, Producer } from './producer.js';
 import { HeaderEncoder } from './sink-headers.js';
 
@@ -21,7 +21,7 @@ interface Target {
   readonly maxBatchBytes: number;
   readonly compacted: boolean;
   readonly avro: AvroCodec | undefined;
-  readonly compress: Compress;
+  readonly packing: Packing;
 }
 
 /** `transactional` is for a client on the buffers' own cluster: the records then ride in the partition's commits. */
@@ -35,12 +35,13 @@ export async function openKafkaSink(
   const { signal } = context;
   const { leaders } = await cluster.describe(plan.topic, signal);
   const settings = await topicSettings(cluster, plan.topic, ['max.message.bytes', 'cleanup.policy'], signal);
+  const maxBatchBytes = Number(settings.get('max.message.bytes') ?? DEFAULT_MAX_BATCH_BYTES);
   const target: Target = {
     partitions: leaders.length,
-    maxBatchBytes: Number(settings.get('max.message.bytes') ?? DEFAULT_MAX_BATCH_BYTES),
+    maxBatchBytes,
     compacted: settings.get('cleanup.policy')?.includes('compact') ?? false,
     avro: plan.avro && (await loadAvroCodec(plan.avro)),
-    compress: await loadCompress(codecOf(plan)),
+    packing: { compress: await loadCompress(codecOf(plan)), batchBytes: Math.min(maxBatchBytes, BATCH_BYTES) },
   };
   if (target.compacted && !plan.setKey) {
     throw new HaltError(`The Kafka topic ${plan.topic} is compacted, so its records need keys. Set "setKey" to true.`);
@@ -49,10 +50,10 @@ export async function openKafkaSink(
   if (ignored.length > 0 && context.partition === 0)
     context.log.warn({ ignored }, 'these Kafka settings have no effect');
   if (transactional)
-    return new KafkaSink(plan, target, context, (parcels) => ({ attachment: attach(clusterId, parcels) }));
+    return new KafkaSink(plan, target, context, (drafts) => ({ attachment: attach(clusterId, drafts) }));
   const producer = new Producer(cluster, await initProducer(cluster, null, undefined, signal), null);
-  return new KafkaSink(plan, target, context, (parcels) => ({
-    flush: async () => void (await producer.send(parcels, signal)),
+  return new KafkaSink(plan, target, context, (drafts) => ({
+    flush: async () => void (await producer.send(pack(drafts), signal)),
   }));
 }
 
@@ -72,7 +73,7 @@ class KafkaSink implements Sink {
     private readonly plan: KafkaSinkPlan,
     private readonly target: Target,
     private readonly context: SinkContext,
-    private readonly deliver: (parcels: Parcel[]) => SinkCut,
+    private readonly deliver: (drafts: Draft[]) => SinkCut,
   ) {
     this.headers = plan.setHeaders ? new HeaderEncoder() : undefined;
   }
@@ -109,14 +110,15 @@ class KafkaSink implements Sink {
   cut(): SinkCut {
     if (this.writers.size === 0) return NO_CUT;
     const { topic } = this.plan;
-    const parcels = Array.from(this.writers, ([partition, writer]) => ({
+    const drafts = Array.from(this.writers, ([partition, writer]) => ({
       topic,
       partition,
-      batches: writer.finish().map(this.target.compress),
+      batches: writer.finish(),
+      packing: this.target.packing,
     }));
     this.writers = new Map();
     this.sizeBytes = 0;
-    return this.deliver(parcels);
+    return this.deliver(drafts);
   }
 
   async close(): Promise<void> {
@@ -125,8 +127,7 @@ class KafkaSink implements Sink {
 
   private writerFor(partition: number): RecordWriter {
     let writer = this.writers.get(partition);
-    if (!writer)
-      this.writers.set(partition, (writer = new RecordWriter(Math.min(this.target.maxBatchBytes, BATCH_BYTES))));
+    if (!writer) this.writers.set(partition, (writer = new RecordWriter(this.target.packing.batchBytes)));
     return writer;
   }
 }

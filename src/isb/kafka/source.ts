@@ -15,6 +15,7 @@ import { KafkaSourceBatch, MessageMaker } from './source-batch.js';
 const VERSION = 1;
 const CHORE_PERIOD_MS = 2000;
 const LAST_MIRROR_MS = 1000;
+const FETCH_SPACING_MS = 15;
 
 type Position = { readonly version: number; readonly split: string; readonly topicId: string; readonly offset: number };
 
@@ -127,7 +128,13 @@ class KafkaSource implements Source {
     private listedEndOffset: number,
   ) {
     const { offset: from, topicId } = start;
-    this.cursor = new Cursor(cluster, maker.place, { from, topicId, isolation: 'committed', wayOut: wayOut(plan) });
+    this.cursor = new Cursor(cluster, maker.place, {
+      from,
+      topicId,
+      isolation: 'committed',
+      spacingMs: FETCH_SPACING_MS,
+      wayOut: wayOut(plan),
+    });
     // A position past the end is left for the cursor to report.
     this.finalOffset = context.toEnd && from <= listedEndOffset ? listedEndOffset : Infinity;
     this.pinned = context.position !== undefined && context.replayFrom === undefined;
@@ -173,7 +180,8 @@ class KafkaSource implements Source {
   }
 
   private batchOf(run: Run): SourceBatch {
-    return new KafkaSourceBatch(run, this.maker, (offset) => ({ ...this.start, offset }));
+    const { version, split, topicId } = this.start;
+    return new KafkaSourceBatch(run, this.maker, (offset) => ({ version, split, topicId, offset }));
   }
 
   private async doChores(): Promise<void> {

@@ -1,11 +1,14 @@
 import { FencedError, messageOf } from '../../errors.js';
 import type { Parcel } from './batch-writer.js';
 import type { Cluster } from './cluster.js';
-import { type Identity, initProducer, Producer, TRANSACTION_TIMEOUT_MS } from './producer.js';
-import { API, type Api, check, CODE, ConnectionError, hasCode, placeOf } from './protocol.js';
+import { type Identity, initProducer, type LastOffsets, Producer, TRANSACTION_TIMEOUT_MS } from './producer.js';
+import { API, type Api, check, CODE, ConnectionError, hasCode, placeOf, type TopicPartition } from './protocol.js';
 import { type WireReader, WireWriter } from './wire.js';
 
-/** The owner of one transactional id. One commit at a time; after a rejection it is spent. */
+/** The brokers refused the only request to commit, so the transaction is surely not committed. */
+export class EndRefusedError extends FencedError {}
+
+/** The owner of one transactional id. One transaction at a time; after a rejection it is spent. */
 export class Transactor {
   private producer: Producer;
   /**
@@ -13,6 +16,8 @@ export class Transactor {
    * of the next transaction, so that one starts under a new epoch.
    */
   private strayRequest = false;
+  /** The partitions of the open transaction. */
+  private readonly added = new Set<string>();
 
   /** Fences every earlier owner. Their last transaction has been committed or aborted when this resolves. */
   static async open(cluster: Cluster, id: string, signal?: AbortSignal): Promise<Transactor> {
@@ -27,26 +32,57 @@ export class Transactor {
     this.producer = new Producer(cluster, identity, id);
   }
 
-  /** Three round trips, unless a partition has several batches. Resolves to the last offsets, by "topic/partition". */
-  async commit(parcels: readonly Parcel[], signal?: AbortSignal): Promise<Map<string, number>> {
+  /** Three round trips, unless a partition has several batches. */
+  async commit(parcels: readonly Parcel[], signal?: AbortSignal): Promise<LastOffsets> {
+    const lastOffsets = await this.write(parcels, signal);
+    await this.end(signal);
+    return lastOffsets;
+  }
+
+  /** Takes these partitions into the transaction, which opens with the first. */
+  async begin(places: readonly TopicPartition[], signal?: AbortSignal): Promise<void> {
+    const missing = places.filter((place) => !this.added.has(placeOf(place)));
+    if (missing.length === 0) return;
     try {
-      if (this.strayRequest) await this.raiseEpoch(signal);
-      await this.addPartitions(parcels, signal);
-      const lastOffsets = await this.producer.send(parcels, signal).catch((error: unknown) => this.abort(error));
-      await this.ask(
-        'commit',
-        API.endTxn,
-        this.request().int8(1),
-        (response) => check(response.int16(), this.id),
-        signal,
-      );
-      return lastOffsets;
+      if (this.strayRequest && this.added.size === 0) await this.raiseEpoch(signal);
+      await this.addPartitions(missing, signal);
     } catch (error) {
-      if (!hasCode(error, CODE.PRODUCER_FENCED, CODE.INVALID_PRODUCER_EPOCH)) throw error;
-      throw new FencedError(
-        `${this.id} has a newer owner, or its transaction took over ${TRANSACTION_TIMEOUT_MS} ms (${messageOf(error)})`,
-      );
+      throw this.explain(error);
     }
+    for (const place of missing) this.added.add(placeOf(place));
+  }
+
+  async write(parcels: readonly Parcel[], signal?: AbortSignal): Promise<LastOffsets> {
+    await this.begin(parcels, signal);
+    return this.producer.send(parcels, signal).catch((error: unknown) => this.abort(this.explain(error)));
+  }
+
+  /** Commits the transaction, if one is open. */
+  async end(signal?: AbortSignal): Promise<void> {
+    if (this.added.size === 0) return;
+    let answers = 0;
+    const read = (response: WireReader): void => {
+      answers++;
+      check(response.int16(), this.id);
+    };
+    try {
+      await this.ask('commit', API.endTxn, this.request().int8(1), read, signal);
+    } catch (error) {
+      throw this.explain(error, answers === 1 && !this.strayRequest ? EndRefusedError : FencedError);
+    }
+    this.added.clear();
+  }
+
+  /** Aborts the open transaction, and voids its requests that are still under way. It leaves a newer owner alone. */
+  async abandon(): Promise<void> {
+    await initProducer(this.cluster, this.id, this.producer.identity);
+  }
+
+  private explain(error: unknown, Fenced = FencedError): unknown {
+    if (!hasCode(error, CODE.PRODUCER_FENCED, CODE.INVALID_PRODUCER_EPOCH)) return error;
+    return new Fenced(
+      `${this.id} has a newer owner, or its transaction took over ${TRANSACTION_TIMEOUT_MS} ms (${messageOf(error)})`,
+    );
   }
 
   private async raiseEpoch(signal?: AbortSignal): Promise<void> {
@@ -55,10 +91,9 @@ export class Transactor {
     this.strayRequest = false;
   }
 
-  private addPartitions(parcels: readonly Parcel[], signal?: AbortSignal): Promise<void> {
+  private addPartitions(places: readonly TopicPartition[], signal?: AbortSignal): Promise<void> {
     const request = this.request();
-    const places = new Map(parcels.map((parcel) => [placeOf(parcel), parcel]));
-    request.byTopic([...places.values()], ({ partition }) => request.int32(partition));
+    request.byTopic(places, ({ partition }) => request.int32(partition));
     const read = async (response: WireReader): Promise<void> => {
       const refused = response
         .byTopic((topic, partition) => ({ topic, partition, code: response.int16() }))

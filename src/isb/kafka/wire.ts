@@ -149,10 +149,12 @@ export class WireReader {
   }
 
   byTopic<T>(read: (topic: string, partition: number) => T): T[] {
-    return this.array(() => {
+    const items: T[] = [];
+    for (let topics = this.int32(); topics > 0; topics--) {
       const topic = this.string();
-      return this.array(() => read(topic, this.int32()));
-    }).flat();
+      for (let partitions = this.int32(); partitions > 0; partitions--) items.push(read(topic, this.int32()));
+    }
+    return items;
   }
 
   skipTags(): this {
