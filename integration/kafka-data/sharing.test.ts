@@ -176,18 +176,22 @@ describe('partitions that share transactions', function () {
 
   it('commit by themselves when their transaction is stuck, and once even if it then moves', async () => {
     const { thread, writers } = await riders();
-    let moved;
-    const late = new Promise((resolve) => {
-      thread.intercept(API.produce, async (perform) => {
-        const answer = await perform();
-        await new Promise((go) => resolve((moved = go)));
-        return answer;
-      });
+    const held = [];
+    const hold = () => new Promise((go) => held.push(go));
+    thread.intercept(API.produce, async (perform) => {
+      const answer = await perform();
+      // The carrier's own abort is slow too, so the brokers would still take its commit.
+      thread.intercept(API.initProducerId, (abort) => hold().then(abort));
+      return hold().then(() => answer);
     });
     thread.impatient = true;
-    await Promise.all([commitAll(writers), late]);
+    await commitAll(writers);
     thread.impatient = false;
-    moved();
+    await until('both requests are held', () => held.length === 2);
+    for (const go of held) {
+      go();
+      await commitAll(writers);
+    }
     await untilSharing(thread, writers);
     await expectCommitted(writers);
   });
