@@ -7,6 +7,7 @@ import { setFlagsFromString } from 'node:v8';
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import type { CacheBudget } from '../src/state/budget.js';
 import type { Plan } from '../src/topology/plan.js';
+import { isServingSource } from '../src/topology/tracker.js';
 
 const GOVERNMENT = 'millrace:heap-growth';
 const EMPTY_CACHE_PERCENT = 250;
@@ -19,7 +20,7 @@ const CHECK_PERIOD_MS = 1000;
 
 /** The setting is the whole process's, so only a process that is nothing but a node allows it. */
 export function allowHeapGovernment(plan: Plan): void {
-  const serves = plan.vertices.some((vertex) => vertex.role === 'source' && vertex.source.kind === 'serving');
+  const serves = plan.vertices.some(isServingSource);
   const lowest = new Int32Array(new SharedArrayBuffer(4)).fill(2 ** 31 - 1);
   setEnvironmentData(GOVERNMENT, { lowest, mostPercent: serves ? SERVING_PERCENT : EMPTY_CACHE_PERCENT });
 }

@@ -12,11 +12,15 @@ const ON_BOTH = [
   ...['builtins', 'side-input', 'autoscale', 'rolling-update', 'serving'],
 ];
 
+/** Each case runs once on one thread, which starts and warms up for less, and once on two. */
+const threadsFor = (name, onKafka) => (name.endsWith('-killed') === onKafka || name === 'cluster' ? '2' : '1');
+
 async function accept(context, name, flags) {
+  const env = { ...process.env, MILLRACE_THREADS: threadsFor(name, flags.includes('--brokers')) };
   const words = [sharedPath(context, 'checks/accept'), name, '--seed', String(seed), ...flags];
   const interpreter = python(context);
   const said = await new Promise((resolve) =>
-    execFile(interpreter, words, { cwd: root }, (_, out, log) => resolve(out + log)),
+    execFile(interpreter, words, { cwd: root, env }, (_, out, log) => resolve(out + log)),
   );
   expect(said).to.match(/^1 of 1 hold/m, said);
 }

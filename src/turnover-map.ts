@@ -34,6 +34,10 @@ export class TurnoverMap<Key, Value> {
     this.map = new Map();
   }
 
+  get oldestKey(): Key | undefined {
+    return this.map.keys().next().value;
+  }
+
   /** Oldest first. While it is in use, only the entry that it has just given may be deleted. */
   values(): IterableIterator<Value> {
     return this.map.values();

@@ -5,7 +5,8 @@ import { call, freePorts, ready, withCallers } from '../support/listeners.js';
 import { killAll, Pipeline } from '../support/pipeline.js';
 import { startRedis } from '../support/redis.js';
 
-const REQUESTS = Number(process.env.MILLRACE_TEST_REQUESTS ?? 10_000);
+/** The kill meets as many requests in flight at any total. The variable is for a longer run, such as 10,000. */
+const REQUESTS = Number(process.env.MILLRACE_TEST_REQUESTS ?? 2000);
 const CALLERS = 100;
 const NODES = ['a', 'b', 'c'];
 

@@ -8,13 +8,17 @@ type Graph = Pick<Plan, 'vertices' | 'edges'>;
 /** Receipts are small, and a request makes several. */
 const MIN_RECEIPT_BUFFER_LENGTH = 200_000;
 
+export function isServingSource(vertex: VertexPlan): boolean {
+  return vertex.role === 'source' && vertex.source.kind === 'serving';
+}
+
 export function trackerName(source: string): string {
   return `${source}.requests`;
 }
 
 /** Adds the vertex that tracks requests, and an edge to it from every other. */
 export function withTracker<Given extends Graph>(given: Given): Given {
-  const source = given.vertices.find((vertex) => vertex.role === 'source' && vertex.source.kind === 'serving');
+  const source = given.vertices.find(isServingSource);
   if (source?.role !== 'source' || source.source.kind !== 'serving') return given;
   const { vertices, edges } = withServeSinksChained(given);
   const bufferMaxLength = Math.max(source.limits.bufferMaxLength, MIN_RECEIPT_BUFFER_LENGTH);

@@ -1,4 +1,5 @@
 import type { Envelope } from '../../message/envelope.js';
+import { TurnoverMap } from '../../turnover-map.js';
 import type { ReplicaOutput } from '../replica.js';
 import { MAX_ANSWER_BYTES, oversize, quoted, RESULT_OVERHEAD_BYTES, toDatum, toOutputs } from './convert.js';
 import type { Session, Stream } from './host/session.js';
@@ -23,7 +24,7 @@ interface Call {
 export class MapLink {
   readonly kind = 'single';
   private readonly lanes: Lane[] = [];
-  private readonly calls = new Map<string, Call>();
+  private readonly calls = new TurnoverMap<string, Call>();
   private readonly watchdog: Watchdog;
   private callCount = 0;
 
@@ -31,7 +32,7 @@ export class MapLink {
     private readonly session: Session,
     private readonly transforms: boolean,
   ) {
-    this.watchdog = session.watch(() => this.calls.keys().next().value);
+    this.watchdog = session.watch(() => this.calls.oldestKey);
     void session.ended.then((error) => {
       for (const call of this.calls.values()) call.reject(error);
       this.calls.clear();

@@ -2,6 +2,7 @@
 import type { Place } from '../document/place.js';
 import { settlePartitions, sizesItself, stepHead } from '../partitions.js';
 import type { Plan, VertexPlan } from '../plan.js';
+import { isServingSource } from '../tracker.js';
 import { Shape, upstreamFirst } from '../shape.js';
 import type { Draft, DraftGraph } from './vertex.js';
 
@@ -64,7 +65,7 @@ function checkFiles(drafts: readonly Draft<VertexPlan>[], vertices: readonly Ver
 function checkServing(drafts: readonly Draft<VertexPlan>[]): void {
   const placesOf = (matches: (vertex: VertexPlan) => boolean): Place[] =>
     drafts.filter(({ plan }) => matches(plan)).map(({ place }) => place);
-  const [serving, ...more] = placesOf((vertex) => vertex.role === 'source' && vertex.source.kind === 'serving');
+  const [serving, ...more] = placesOf(isServingSource);
   for (const place of more) place.fail('A pipeline has one "serving" source at most. Remove this one.');
   if (serving) {
     for (const place of placesOf(({ role }) => role === 'reduce')) {
