@@ -13,10 +13,12 @@ const GOVERNMENT = 'millrace:heap-growth';
 const EMPTY_CACHE_PERCENT = 250;
 /** Requests bring no large batches, so a wide margin would only fill with garbage. */
 const SERVING_PERCENT = 50;
-const PERCENT_PER_CACHED_MB = 8;
+/** About what keeps the margin at one size in bytes while a small cache grows. */
+const FACTOR_PER_CACHED_MB = 0.9;
 const LEAST_PERCENT = 15;
 /** The first check must not come sooner: once a flag has changed, V8 refuses Node's precompiled modules. */
 const CHECK_PERIOD_MS = 1000;
+const STARTED_MS = 4000;
 
 /** The setting is the whole process's, so only a process that is nothing but a node allows it. */
 export function allowHeapGovernment(plan: Plan): void {
@@ -25,17 +27,29 @@ export function allowHeapGovernment(plan: Plan): void {
   setEnvironmentData(GOVERNMENT, { lowest, mostPercent: serves ? SERVING_PERCENT : EMPTY_CACHE_PERCENT });
 }
 
+/** Starting swells the main thread's heap by half. V8 gives that back by itself, but only after a first busy spell. */
+export function shrinkHeapOnceStarted(): void {
+  const shrink = async (): Promise<void> => {
+    // A session inside the process opens no port, and is the only way to ask for a collection that returns memory.
+    const session = new (await import('node:inspector')).Session();
+    session.connect();
+    session.post('HeapProfiler.collectGarbage', () => setImmediate(() => session.disconnect()));
+  };
+  setTimeout(() => void shrink().catch(() => undefined), STARTED_MS).unref();
+}
+
 /** For each thread that hosts partitions. The fullest cache so far decides for all. */
 export function governHeapGrowth(cache: CacheBudget): void {
   const government = getEnvironmentData(GOVERNMENT) as { lowest: Int32Array; mostPercent: number } | undefined;
   if (government === undefined) return;
   const { lowest, mostPercent } = government;
   const check = (): void => {
-    const cachedMb = Math.floor(cache.usedBytes / 2 ** 20);
-    const percent = Math.max(LEAST_PERCENT, mostPercent - PERCENT_PER_CACHED_MB * cachedMb);
+    const shrunk = Math.round(mostPercent * FACTOR_PER_CACHED_MB ** (cache.usedBytes / 2 ** 20));
+    const percent = Math.max(LEAST_PERCENT, shrunk);
     if (percent >= Atomics.load(lowest, 0)) return;
     Atomics.store(lowest, 0, percent);
-    setFlagsFromString(`--heap-growing-percent=${percent}`);
+    // V8 sometimes mistakes an object of each message for long-lived, and then all that it points to grows old too.
+    setFlagsFromString(`--heap-growing-percent=${percent} --no-allocation-site-pretenuring`);
   };
   setInterval(check, CHECK_PERIOD_MS).unref();
 }

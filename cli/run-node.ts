@@ -1,6 +1,6 @@
 import { loadPlan } from '../src/topology/load.js';
 import { launchNode } from './compose/launch.js';
-import { allowHeapGovernment } from './heap-growth.js';
+import { allowHeapGovernment, shrinkHeapOnceStarted } from './heap-growth.js';
 import { createLogger, onTerminal } from './logger.js';
 import { showProgress } from './progress.js';
 import { resolveSettings, type SettingFlags } from './settings.js';
@@ -28,6 +28,7 @@ export async function runNode(path: string, flags: SettingFlags & { apply?: bool
   for (const note of topology.notes) log.info(note);
   const { node, closed } = await launchNode(topology, settings, log, { insist: flags.apply });
   stop = () => node.stop();
+  shrinkHeapOnceStarted();
   const buffers = settings.kafka === undefined ? `in ${settings.dataDir}` : `on ${settings.kafka.brokers.join(',')}`;
   const admin = node.admin === null ? '' : `, admin at http://${node.admin}`;
   log.info(`Node ${node.nodeId} runs "${topology.plan.name}" with its buffers ${buffers}${admin}`);

@@ -2,7 +2,7 @@
 
 # These take no fixed port, and with the linter and the unit tests about as long as all the other integration tests.
 SECOND_LANE := $(addprefix integration/,connectors kafka-cluster kafka-data serving sidecar \
-	bad-input.test.ts embedded.test.ts stored-formats.test.ts)
+	bad-input.test.ts embedded.test.ts package.test.ts stored-formats.test.ts)
 
 test: test-setup build ## Set up what is missing, then build, lint and run every test
 	@scripts/run-tests.sh --lint test "$(SECOND_LANE)" integration

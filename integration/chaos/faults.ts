@@ -1,7 +1,7 @@
 /** Each fault does its harm, lets it last for a while, and takes it back. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Admin } from 'kafkajs';
-import { transactionalId } from '../../src/isb/kafka/names.js';
+import { carrierId, transactionalId } from '../../src/isb/kafka/names.js';
 import type { KafkaCluster } from '../support/kafka.js';
 import { type Job, NODE_IDS } from './job.js';
 import type { Outside } from './outside.js';
@@ -38,6 +38,7 @@ const COMMIT_WAIT_MS = 8000;
 /**
  * Holds the node's commits until it has one open that writes to a buffer, and one of a sink if it runs any. A reader
  * that took aborted records for committed ones would agree with itself about the first kind, but lose the second.
+ * A shared transaction counts as both, which under this load it mostly is.
  */
 async function catchInCommit({ job, proxy }: Rig, id: string): Promise<void> {
   const [status] = await job.statuses();
@@ -49,11 +50,15 @@ async function catchInCommit({ job, proxy }: Rig, id: string): Promise<void> {
           .filter(({ node }) => node === id)
           .map(({ partition }) => transactionalId(status.name, { vertex: name, partition })),
       );
+  const carriers = (status?.vertices ?? []).flatMap(({ name, partitions }) =>
+    partitions.filter(({ node }) => node === id).map(({ partition }) => carrierId(status.name, `${name}.${partition}`)),
+  );
   const deadline = Date.now() + COMMIT_WAIT_MS;
   // Sinks first, since they get less to commit once those that feed them are held.
-  for (const ids of [owned('totals', 'windows'), owned('in', 'total')]) {
+  for (const own of [owned('totals', 'windows'), owned('in', 'total')]) {
+    const ids = [...own, ...carriers];
     proxy.holdCommits(ids);
-    const caught = (): boolean => ids.length === 0 || proxy.heldCommits().some((held) => ids.includes(held));
+    const caught = (): boolean => own.length === 0 || proxy.heldCommits().some((held) => ids.includes(held));
     while (!caught() && Date.now() < deadline) await sleep(20);
   }
 }
