@@ -103,16 +103,16 @@ export async function benchEmbedded(options: BenchOptions, flights: Flights): Pr
 /** Each once. */
 export async function benchGrowth(options: BenchOptions, flights: Flights): Promise<void> {
   const { count: records, planes } = flights;
-  const base = await legs(options, flights);
-  show('legs', [base]);
-  for (const [what, times, keyTimes] of [
-    ['keys', 1, 10],
-    ['records', 10, 1],
-  ] as const) {
-    const grown = await withFlights(options, records * times, planes * keyTimes, (more) => legs(options, more));
-    show(`legs, ten times the ${what}`, [grown]);
-    verdict(`ten times the ${what} / legs`, grown.rate / base.rate, 'at least', 0.8);
-  }
+  const { base, keys } = await withFlights(options, records, planes * 10, (more) =>
+    inTurn(options.runs, { base: () => legs(options, flights), keys: () => legs(options, more) }),
+  );
+  show('legs', base);
+  const compare = (what: string, grown: readonly Result[]): void => {
+    show(`legs, ten times the ${what}`, grown);
+    verdict(`ten times the ${what} / legs`, rateOf(grown) / rateOf(base), 'at least', 0.8);
+  };
+  compare('keys', keys);
+  compare('records', [await withFlights(options, records * 10, planes, (more) => legs(options, more))]);
 }
 
 /** Each once. */

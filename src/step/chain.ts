@@ -35,6 +35,13 @@ export class Chain {
     return sizeBytes;
   }
 
+  /** The share of `sizeBytes` that is changed state. */
+  get stateBytes(): number {
+    let stateBytes = 0;
+    for (const stage of this.stages) stateBytes += stage.store.changedBytes;
+    return stateBytes;
+  }
+
   /** A buffer that it feeds is full. */
   get blocked(): boolean {
     for (const stage of this.stages) if (stage.router.blocked) return true;

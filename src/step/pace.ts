@@ -1,4 +1,5 @@
 import type { Cancel, Clock } from '../clock.js';
+import type { Chain } from './chain.js';
 import type { Pressure } from './pressure.js';
 
 /** The thread is given back after this long, or this many messages, so that commits and other partitions go on. */
@@ -25,8 +26,13 @@ const LINGER_BYTES = 4 * 1024 * 1024;
  */
 const SATURATED_MESSAGES = 2000;
 const SATURATED_SLICE_MESSAGES = 64;
-const SATURATED_LINGER_MS = 500;
-const SATURATION_LASTS_MS = 50;
+const CATCHING_UP = { lingerMs: 500, lastsMs: 50 };
+/**
+ * A commit writes each changed key once, so one with much state gains most from waiting, and also waits through the
+ * gaps between its sender's commits. If all steps did, their own bursts would look like catching up, and never end it.
+ */
+const CATCHING_UP_WITH_STATE = { lingerMs: 2000, lastsMs: 400 };
+const MUCH_STATE_BYTES = 256 * 1024;
 const REVIEW_MS = 25;
 
 /** When a step gives its thread back, and how long it lets work gather before a commit. */
@@ -90,15 +96,16 @@ export class Pace {
   }
 
   /** Whether uncommitted work should wait for more. If so, `wake` is called when that is worth asking again. */
-  lingers(backlog: number, sizeBytes: number, unhurried = false): boolean {
-    if (sizeBytes >= LINGER_BYTES) return false;
+  lingers(backlog: number, work: Pick<Chain, 'sizeBytes' | 'stateBytes'>, unhurried = false): boolean {
+    if (work.sizeBytes >= LINGER_BYTES) return false;
     const canWait = unhurried || backlog >= BACKLOG_MESSAGES;
     if (this.cancelReview !== undefined && canWait) return true;
     const nowMs = this.clock.now();
-    const saturated = Math.abs(nowMs - this.pressure.saturatedAtMs) < SATURATION_LASTS_MS;
+    const { lingerMs, lastsMs } = work.stateBytes < MUCH_STATE_BYTES ? CATCHING_UP : CATCHING_UP_WITH_STATE;
+    const saturated = Math.abs(nowMs - this.pressure.saturatedAtMs) < lastsMs;
     if (!saturated && !canWait) return false;
     this.lingeringSinceMs ??= nowMs;
-    if (Math.abs(nowMs - this.lingeringSinceMs) >= (saturated ? SATURATED_LINGER_MS : BACKLOG_LINGER_MS)) return false;
+    if (Math.abs(nowMs - this.lingeringSinceMs) >= (saturated ? lingerMs : BACKLOG_LINGER_MS)) return false;
     this.cancelReview ??= this.clock.after(REVIEW_MS, () => {
       this.cancelReview = undefined;
       this.wake();

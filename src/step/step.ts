@@ -310,8 +310,7 @@ export class Step implements StageHost {
     const worked = this.chain.changes !== this.committedChanges;
     const noted = this.watch?.review(this.situation(worked)) === true;
     const mayLinger = worked && !noted && !this.cutting && this.free && !this.input.progress.ended;
-    if (mayLinger && this.pace.lingers(this.input.backlog, this.chain.sizeBytes, this.head.sink?.unhurried === true))
-      return;
+    if (mayLinger && this.pace.lingers(this.input.backlog, this.chain, this.head.sink?.unhurried === true)) return;
     const mayWait = (worked || this.publishing) && !noted && !this.cutting && this.stopping === undefined;
     if (mayWait && !this.hooks.mayCommit(this.chain.sizeBytes)) return;
     if (worked || noted || this.moved || this.publishing || this.cutting) {
