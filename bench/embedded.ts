@@ -100,7 +100,7 @@ export async function benchEmbedded(options: BenchOptions, flights: Flights): Pr
   verdict('count / legs', rateOf(results.count) / rateOf(results.legs), 'at least', 0.7);
 }
 
-/** Each once. */
+/** Ten times the records runs once. */
 export async function benchGrowth(options: BenchOptions, flights: Flights): Promise<void> {
   const { count: records, planes } = flights;
   const { base, keys } = await withFlights(options, records, planes * 10, (more) =>

@@ -20,6 +20,11 @@ export const systemClock: Clock = {
   soon: (action) => void setImmediate(action),
 };
 
+/** Resolves once waiting I/O has had its turn. */
+export function nextTurn(clock: Clock): Promise<void> {
+  return new Promise((resolve) => clock.soon(resolve));
+}
+
 /** Resolves after the delay, or as soon as the signal aborts. It never rejects. */
 export function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Promise<void> {
   if (signal?.aborted) return Promise.resolve();

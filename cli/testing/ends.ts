@@ -1,4 +1,5 @@
 /** The sources and sinks that stand in for a topology's own. */
+import { nextTurn } from '../../src/clock.js';
 import type { Attachment } from '../../src/isb/port.js';
 import { Envelope } from '../../src/message/envelope.js';
 import { toEnvelope } from '../../src/message/outputs.js';
@@ -49,7 +50,7 @@ export class InputLog {
     let reading = false;
     const { entries } = this;
     const read = async (): Promise<SourceBatch | 'end'> => {
-      await new Promise<void>((resolve) => context.clock.soon(resolve));
+      await nextTurn(context.clock);
       while (position === entries.length) {
         if (this.ended || context.toEnd) return 'end';
         reading = true;

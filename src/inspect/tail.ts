@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { setMaxListeners } from 'node:events';
 import { StringDecoder } from 'node:string_decoder';
-import { sleep, type Clock } from '../clock.js';
+import { type Clock, nextTurn, sleep } from '../clock.js';
 import { messageOf } from '../errors.js';
 import type { Buffers, PartitionId, StoredFrame } from '../isb/port.js';
 import type { Envelope } from '../message/envelope.js';
@@ -88,7 +88,7 @@ export class Tail {
         const events = this.eventsOf(id, frames);
         if (events.length > 0) await this.send(events);
         // This thread also keeps the node's membership, and a busy buffer never makes its reader wait.
-        await new Promise<void>((resolve) => this.clock.soon(resolve));
+        await nextTurn(this.clock);
       }
     } finally {
       signal.removeEventListener('abort', close);

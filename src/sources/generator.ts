@@ -1,4 +1,4 @@
-import { sleep } from '../clock.js';
+import { nextTurn, sleep } from '../clock.js';
 import { HaltError } from '../errors.js';
 import type { Json } from '../json.js';
 import { Envelope } from '../message/envelope.js';
@@ -64,7 +64,7 @@ class Generator implements Source {
     const left = (this.plan.count ?? (this.context.toEnd ? 0 : Infinity)) - this.generated;
     if (left <= 0) return 'end';
     // A generator that is always behind would otherwise never let timers and I/O run.
-    await new Promise<void>((resolve) => this.context.clock.soon(resolve));
+    await nextTurn(this.context.clock);
     while (this.leftInTick === 0) await this.tick();
 
     const fitting = Math.max(1, Math.floor(BATCH_BYTES / Math.max(this.messageBytes, FRAME_BYTES)));

@@ -1,4 +1,4 @@
-import { type Clock, sleep } from '../../clock.js';
+import { type Clock, nextTurn, sleep } from '../../clock.js';
 import { asError } from '../../errors.js';
 import { type Draft, pack } from './packing.js';
 import type { TopicPartition } from './protocol.js';
@@ -65,7 +65,7 @@ export class Carrier {
   private async run(): Promise<void> {
     this.phase = 'boarding';
     // All that one fetch has woken leave together.
-    await this.yieldTurn();
+    await nextTurn(this.clock);
     let expected: readonly TopicPartition[] = [];
     while (!this.retired && this.waiting.length + this.turns.size > 0) {
       const startMs = this.clock.now();
@@ -75,7 +75,7 @@ export class Carrier {
       this.phase = 'resting';
       // The brokers take no new transaction before they have marked this one, and its readers then need a moment too.
       const restMs = expected.length === 0 ? 0 : Math.min((this.clock.now() - startMs) / 2, LONGEST_REST_MS);
-      await (restMs >= 1 ? sleep(this.clock, restMs) : this.yieldTurn());
+      await (restMs >= 1 ? sleep(this.clock, restMs) : nextTurn(this.clock));
     }
     this.phase = 'idle';
   }
@@ -132,9 +132,5 @@ export class Carrier {
     this.onRetire(cause);
     for (const rider of [...this.aboard.splice(0), ...this.waiting.splice(0)]) rider.resolve(undefined);
     this.callTurns();
-  }
-
-  private yieldTurn(): Promise<void> {
-    return new Promise((resolve) => this.clock.soon(resolve));
   }
 }

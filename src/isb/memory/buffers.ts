@@ -1,4 +1,4 @@
-import type { Clock } from '../../clock.js';
+import { type Clock, nextTurn } from '../../clock.js';
 import { FencedError, HaltError } from '../../errors.js';
 import { checkUnit } from '../embedded/rules.js';
 import type { Buffers, Claim, CommitUnit, FrameReader, PartitionId } from '../port.js';
@@ -6,11 +6,6 @@ import type { MemoryPartition } from './partition.js';
 import type { MemoryStorage } from './storage.js';
 
 const FULL_READ_BYTES = 2 ** 20;
-
-/** Stands in for a round trip, so that no caller can starve the others by never leaving its turn. */
-export function nextTurn(clock: Clock): Promise<void> {
-  return new Promise((resolve) => clock.soon(resolve));
-}
 
 export class MemoryBuffers implements Buffers {
   private readonly readers = new Set<FrameReader>();
@@ -98,6 +93,7 @@ export class MemoryBuffers implements Buffers {
     for (const reader of this.readers) reader.close();
   }
 
+  /** Stands in for one, so that no caller can starve the others by never leaving its turn. */
   private async roundTrip(): Promise<void> {
     if (this.closed) throw new Error('the buffers are closed');
     await nextTurn(this.clock);

@@ -1,7 +1,7 @@
-import type { Clock } from '../../clock.js';
+import { type Clock, nextTurn } from '../../clock.js';
 import { Listeners } from '../../listeners.js';
 import type { Buffers, Coordinator, Membership, Registers } from '../port.js';
-import { MemoryBuffers, nextTurn } from './buffers.js';
+import { MemoryBuffers } from './buffers.js';
 import { MemoryGroup } from './group.js';
 import { MemoryStorage } from './storage.js';
 

@@ -1,8 +1,7 @@
-import type { Clock } from '../../clock.js';
+import { type Clock, nextTurn } from '../../clock.js';
 import { UsageError } from '../../errors.js';
 import { ownedBy, place } from '../placement.js';
 import type { Member, Membership, PartitionId, Placement } from '../port.js';
-import { nextTurn } from './buffers.js';
 
 interface Seat {
   readonly member: Member;

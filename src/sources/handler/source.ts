@@ -1,5 +1,5 @@
 /** A source whose records come from a user's handler. */
-import { sleep } from '../../clock.js';
+import { nextTurn, sleep } from '../../clock.js';
 import { messageOf } from '../../errors.js';
 import { serviceContext, startServiceGuest, type RunningService } from '../../handlers/isolated/service-guest.js';
 import { unpackOutput, type WireOutput } from '../../handlers/isolated/wire.js';
@@ -71,7 +71,7 @@ class HandlerSource implements Source {
     const { clock, toEnd } = this.context;
     for (let waitMs = FIRST_POLL_MS; !this.ended && !this.closed; waitMs = Math.min(2 * waitMs, LONGEST_POLL_MS)) {
       // A handler that always answers at once would otherwise never let timers and I/O run.
-      await new Promise<void>((resolve) => clock.soon(resolve));
+      await nextTurn(clock);
       if (this.closed) break;
       const { reading, position } = this;
       const page = (await this.handler.ask({ kind: 'read', reading, position })) as CheckedPage;
