@@ -9,11 +9,16 @@ export function viewOf(bytes: Buffer): DataView {
 
 let lastBytes: Buffer = Buffer.alloc(0);
 let lastView = viewOf(lastBytes);
+let otherBytes = lastBytes;
+let otherView = lastView;
 
-/** Neighbouring messages share their bytes, so one view serves many. */
+/** Neighbouring messages share their bytes, and so do their outputs, so two views serve many. */
 export function sharedViewOf(bytes: Buffer): DataView {
-  if (bytes !== lastBytes) lastView = viewOf((lastBytes = bytes));
-  return lastView;
+  if (bytes === lastBytes) return lastView;
+  if (bytes === otherBytes) return otherView;
+  otherBytes = lastBytes;
+  otherView = lastView;
+  return (lastView = viewOf((lastBytes = bytes)));
 }
 
 /** `view` is of `target`. */

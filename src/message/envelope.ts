@@ -1,5 +1,6 @@
 import type { Message } from '../handlers/api.js';
 import { copyBytes } from './bytes.js';
+import { JsonReader } from './json-reader.js';
 import { Keys } from './keys.js';
 
 /** Stands for "no watermark yet" and "no event yet". It is below every time, so `Math.max` needs no special case. */
@@ -9,6 +10,7 @@ export type Headers = Readonly<Record<string, string>>;
 export const NO_HEADERS: Headers = Object.freeze({});
 export const NO_TAGS: readonly string[] = Object.freeze([]);
 const NO_BYTES = Buffer.alloc(0);
+const jsonReader = new JsonReader();
 
 /** What few messages carry. Handlers do not see it, and outputs inherit it. */
 export interface Baggage {
@@ -119,6 +121,7 @@ export class Envelope implements Message {
   }
 
   json<T>(): T {
-    return JSON.parse(this.text()) as T;
+    const usual = this.valueText === undefined ? jsonReader.read(this.bytes, this.start, this.end) : undefined;
+    return (usual ?? JSON.parse(this.text())) as T;
   }
 }

@@ -3,10 +3,13 @@ import type { Outputs } from '../handlers/api.js';
 import type { ReplicaOutput } from '../handlers/replica.js';
 import { LATEST_TIME_MS } from '../time/calendar.js';
 import { Envelope, type Headers } from './envelope.js';
+import { JsonWriter } from './json-writer.js';
 import { Keys } from './keys.js';
 
 /** For all keys of a message, and again for all of its headers, in UTF-16 units. */
 export const MAX_LABEL_LENGTH = 64 * 1024;
+
+const jsonWriter = new JsonWriter();
 
 /**
  * Checks and serialises what user code returned for an input. It throws before anything has been sent on, so a
@@ -61,6 +64,8 @@ function withValue(value: unknown, input: Envelope): Envelope {
     // Copied, since user code may fill the same bytes again for its next output.
     return Envelope.ofBytes(Buffer.from(value), 0, value.length, input.eventTime);
   }
+  if (jsonWriter.write(value))
+    return Envelope.ofBytes(jsonWriter.bytes, jsonWriter.start, jsonWriter.end, input.eventTime);
   const text = JSON.stringify(value) as string | undefined;
   if (text === undefined) throw new BadMessageError(`an output's value cannot be a ${typeof value}`);
   return Envelope.ofText(text, input.eventTime);

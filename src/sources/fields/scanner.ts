@@ -1,3 +1,4 @@
+import { skipPlainAscii } from '../../message/ascii.js';
 import { sharedViewOf } from '../../message/bytes.js';
 import * as syntax from './json-syntax.js';
 
@@ -55,7 +56,7 @@ export class FieldScanner {
 }
 
 /**
- * The usual record, in one tight loop: an object without white space between its members or escapes in their names.
+ * The usual record, in one tight loop: an object without white space between its members, whose names are plain ASCII.
  * False means only that the general scan must decide. Byte values are spelt out, since V8 does not fold imports.
  */
 function scanCompact(root: Field, bytes: Buffer, start: number, end: number): boolean {
@@ -66,13 +67,13 @@ function scanCompact(root: Field, bytes: Buffer, start: number, end: number): bo
   const view = sharedViewOf(bytes);
   for (let at = start + 1; bytes[at] === 0x22; at++) {
     const nameStart = at + 1;
-    at = skipPlainWords(view, nameStart, end);
+    at = skipPlainAscii(view, nameStart, end);
     if (at + 2 >= last || bytes[at] !== 0x22 || bytes[at + 1] !== 0x3a) return false;
     const child = childSpelt(root, bytes, nameStart, at);
     const valueStart = (at += 2);
     let byte = bytes[at]!;
     if (byte === 0x22) {
-      at = skipPlainWords(view, at + 1, end);
+      at = skipPlainAscii(view, at + 1, end);
       at = bytes[at] === 0x22 ? at + 1 : skipRestOfString(bytes, at, end);
     } else {
       if (byte > 0x30 && byte <= 0x39) {
@@ -91,18 +92,6 @@ function scanCompact(root: Field, bytes: Buffer, start: number, end: number): bo
     if (bytes[at] !== 0x2c) return false;
   }
   return false;
-}
-
-/** As `skipPlainText`, but four bytes at a time, so it may stop up to three bytes short of `end`. */
-function skipPlainWords(view: DataView, at: number, end: number): number {
-  for (; at + 4 <= end; at += 4) {
-    const word = view.getInt32(at, true);
-    // Each subtraction borrows, and so sets the top bit, at a control character, a quote or a backslash.
-    const borrows = (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101);
-    const stops = borrows & ~word & 0x80808080;
-    if (stops !== 0) return at + ((31 - Math.clz32(stops & (-stops | 0))) >> 3);
-  }
-  return at;
 }
 
 function scanValue(field: Field, bytes: Buffer, start: number, end: number): number {
