@@ -4,11 +4,14 @@ import { TurnoverMap } from '../turnover-map.js';
 import type { BudgetedCache, CacheBudget } from './budget.js';
 import { heapBytesOf } from './heap-size.js';
 import { decodeKey, encodeKey, holdsState, LONGEST_PLAIN_KEY } from './layout.js';
+import { overwritten } from './overwrite.js';
 
 /** An entry, its share of the map's table, and its key's header. */
 const ENTRY_BYTES = 192;
 /** What a change adds to a commit besides its key and value. */
 const CHANGE_BYTES = 16;
+/** Comparing the names of a larger value would cost more than it saves. */
+const LARGEST_OVERWRITTEN_BYTES = 2048;
 /** A scan holds this many stored values at once. */
 const SCAN_PAGE = 64;
 
@@ -72,6 +75,13 @@ export class StateStore implements BudgetedCache {
     const entry = known ?? this.admit(key, undefined, !this.complete);
     entry.cold = cold;
     this.change(entry, value);
+  }
+
+  /** As `set`, but it may change the value that `get` last gave, so nobody may still need that. */
+  replace(key: string, value: Json): void {
+    const known = this.lastRead;
+    const small = known?.key === key && known.heapBytes <= LARGEST_OVERWRITTEN_BYTES;
+    this.set(key, small ? overwritten(known.value, value) : value);
   }
 
   delete(key: string): void {

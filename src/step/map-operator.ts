@@ -254,7 +254,8 @@ export class MapOperator implements Operator {
   private apply({ message, update }: Flight, outputs: Envelope[]): void {
     const { store } = this.options.state;
     if (update === undefined) store.delete(message.keySet.id);
-    else if (update !== UNCHANGED) store.set(message.keySet.id, update);
+    // Handlers get only copies, and the key's earlier messages are finished.
+    else if (update !== UNCHANGED) store.replace(message.keySet.id, update);
     this.heldBytes -= heldBytesOf(outputs);
     for (const output of outputs) this.outlet.result(output);
   }

@@ -66,6 +66,35 @@ describe('the state store', () => {
     fc.assert(property, { seed, numRuns: 500 });
   });
 
+  it('holds just the new value after a replace, and has stored each one as it was at its commit', () => {
+    const member = fc.tuple(fc.constantFrom('a', 'b', '0', '__proto__'), fc.jsonValue({ maxDepth: 1 }));
+    const value = fc.oneof(fc.array(member, { maxLength: 2 }).map(Object.fromEntries), fc.constantFrom(null, 1, [1]));
+    const steps = fc.array(fc.tuple(fc.constantFrom('a', 'b'), fc.constantFrom('a', 'b'), value), { size: 'medium' });
+    const property = fc.property(steps, (script) => {
+      const store = new StateStore(new MemoryState(), new CacheBudget(1e6));
+      const model = new Map();
+      const taken = script.map(([read, key, next]) => {
+        store.get(read);
+        model.set(key, JSON.stringify(next));
+        store.replace(key, JSON.parse(model.get(key)));
+        for (const [name, text] of model) expect(JSON.stringify(store.peek(name))).to.equal(text);
+        return store.takeChanges()[0].value;
+      });
+      expect(taken.map(String)).to.deep.equal(script.map(([, , next]) => JSON.stringify(next)));
+    });
+    fc.assert(property, { seed, numRuns: 300 });
+  });
+
+  it('keeps the cached object when only its values are replaced', () => {
+    const store = new StateStore(new MemoryState(), new CacheBudget(1e6));
+    store.set('a', { n: 1, list: [] });
+    const cached = store.get('a');
+    store.replace('a', { n: 2, list: [3] });
+    expect(store.get('a'))
+      .to.equal(cached)
+      .and.to.deep.equal({ n: 2, list: [3] });
+  });
+
   it('scans across pages of deleted keys', () => {
     const disk = new MemoryState();
     const store = new StateStore(disk, new CacheBudget(0));
