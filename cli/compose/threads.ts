@@ -4,6 +4,7 @@ import type { HostApi, NodeApi, StartHost } from '../../src/cluster/protocol.js'
 import { startWorker } from '../../src/entry.js';
 import { asError } from '../../src/errors.js';
 import type { NodeSettings } from '../../src/settings.js';
+import { youngGenerationMb } from '../heap-growth.js';
 import type { BufferOrder } from './storage.js';
 
 export interface HostOrder extends BufferOrder {
@@ -12,7 +13,6 @@ export interface HostOrder extends BufferOrder {
 
 /** Beyond its grace, a thread gets this long to stop before it is ended: a handler may be blocking it. */
 const STOP_LIMIT_MS = 12_000;
-const YOUNG_GENERATION_MB = 24;
 
 /**
  * Hosts run in worker threads, and never in the main one. So a handler that blocks or ends its thread cannot cost the
@@ -22,7 +22,7 @@ export function threadStarter(order: HostOrder): StartHost {
   return (node, onLost) => {
     const worker = startWorker(new URL('./host-thread.js', import.meta.url), {
       workerData: order,
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      resourceLimits: { maxYoungGenerationSizeMb: youngGenerationMb() },
     });
     const host = createBirpc<HostApi, NodeApi>(node, {
       post: (data) => worker.postMessage(data),

@@ -12,7 +12,8 @@ const LONGEST_TEXT = 64;
 const MOST_FRACTIONS = 6;
 /** Room behind the limit for one more name and value, so that the limit is checked once for each. */
 const SLACK_BYTES = 4 * LONGEST_TEXT;
-const SLAB_BYTES = 32 * 1024;
+/** One output that waits keeps its whole slab alive, so slabs are no larger than those of Node's own pool. */
+const SLAB_BYTES = 8 * 1024;
 const DEEPEST_NESTING = 8;
 const BILLION = 1e9;
 const GIVEN_UP = -1;

@@ -54,6 +54,8 @@ export interface SourceContext {
   readonly toEnd: boolean;
   readonly maxMessageBytes: number;
   readonly readBatchSize: number;
+  /** What to ask for in one read, where that is counted in bytes. A larger record must still come. */
+  readonly readBytes?: number;
   readonly clock: Clock;
   readonly log: Logger;
   /** Aborts when the partition stops. */

@@ -12,10 +12,11 @@ export function overwritten(old: Json | undefined, next: Json): Json {
   let count = 0;
   for (const name in next) if (name !== names[count++]) return next;
   if (count !== names.length) return next;
-  for (const name in next) (old as Members)[name] = next[name];
+  const kept: Members = old;
+  for (const name in next) kept[name] = next[name];
   return old;
 }
 
-function hasMembers(value: Json | undefined): value is Readonly<Members> {
+function hasMembers(value: Json | undefined): value is Members {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

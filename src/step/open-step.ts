@@ -14,6 +14,7 @@ import type { Input } from './input.js';
 import { openStage } from './open-stage.js';
 import { canQuarantine } from './quarantine.js';
 import type { ReplicaPool } from './replica-pool.js';
+import { portionsOf } from './portions.js';
 import { SourceInput } from './source-input.js';
 import type { Stage } from './stage.js';
 import { Step } from './step.js';
@@ -125,6 +126,7 @@ async function assemble(order: StepOrder, onClose: OnClose): Promise<{ step: Ste
     input,
     stages: [...stages.values()].reverse(),
     topologyVersion: order.topologyVersion,
+    portions: portionsOf(plan),
     pressure: surroundings.pressure,
     clock: surroundings.clock,
     haltAt: order.haltAt,
@@ -163,6 +165,7 @@ async function openSourceInput(
     toEnd: surroundings.toEnd,
     maxMessageBytes: vertex.limits.maxMessageBytes,
     readBatchSize: vertex.limits.readBatchSize,
+    readBytes: portionsOf(plan).readBytes,
     clock: surroundings.clock,
     log: surroundings.log.child({ ...id }),
     signal,

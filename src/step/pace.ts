@@ -16,10 +16,9 @@ const BLOCKING_MS = 50;
 const LONGEST_REST_MS = 1000;
 const REST_STEP_MS = 2;
 
-/** With this many messages waiting, nobody gains from a commit before the wait or the size below is reached. */
+/** With this many messages waiting, nobody gains from a commit before this wait is over or its portion is full. */
 const BACKLOG_MESSAGES = 256;
 const BACKLOG_LINGER_MS = 100;
-const LINGER_BYTES = 4 * 1024 * 1024;
 /**
  * A step that fills a whole slice and still has this many waiting shows that its thread is catching up. Then all steps
  * of the thread commit more rarely, for as long as that is seen again and again.
@@ -50,6 +49,7 @@ export class Pace {
   constructor(
     private readonly clock: Clock,
     private readonly pressure: Pressure,
+    private readonly commitBytes: number,
     private readonly wake: () => void,
   ) {}
 
@@ -97,7 +97,7 @@ export class Pace {
 
   /** Whether uncommitted work should wait for more. If so, `wake` is called when that is worth asking again. */
   lingers(backlog: number, work: Pick<Chain, 'sizeBytes' | 'stateBytes'>, unhurried = false): boolean {
-    if (work.sizeBytes >= LINGER_BYTES) return false;
+    if (work.sizeBytes >= this.commitBytes) return false;
     const canWait = unhurried || backlog >= BACKLOG_MESSAGES;
     if (this.cancelReview !== undefined && canWait) return true;
     const nowMs = this.clock.now();

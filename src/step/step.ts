@@ -8,19 +8,18 @@ import { MessageHalt, type Failure } from './failure.js';
 import type { Input } from './input.js';
 import { isUrgent, type Announcement } from './outbox.js';
 import { Pace } from './pace.js';
+import type { Portions } from './portions.js';
 import type { Pressure } from './pressure.js';
 import { RateGate } from './rate-gate.js';
 import type { Stage, StageHost } from './stage.js';
 import type { StepHooks } from './step-hooks.js';
-
-/** Work stops while this much waits behind a commit in flight. */
-const MAX_UNCOMMITTED_BYTES = 8 * 1024 * 1024;
 
 export interface StepOptions {
   readonly input: Input;
   /** The head, then what is chained to it, upstream first. */
   readonly stages: readonly Stage[];
   readonly topologyVersion: number;
+  readonly portions: Portions;
   readonly pressure: Pressure;
   readonly clock: Clock;
   /** Work up to the message that this names, commit, and halt with it. */
@@ -70,7 +69,7 @@ export class Step implements StageHost {
   constructor(private readonly options: StepOptions) {
     this.input = options.input;
     this.stages = options.stages;
-    this.pace = new Pace(options.clock, options.pressure, this.wake);
+    this.pace = new Pace(options.clock, options.pressure, options.portions.commitBytes, this.wake);
     this.watch = options.watch;
     this.chain = new Chain(options.stages, this);
     this.head = this.chain.head;
@@ -265,7 +264,7 @@ export class Step implements StageHost {
       // One message shows a slow handler, where several more could take minutes.
       if (first) this.pace.checkBlocking();
       if (!this.pace.fed()) continue;
-      this.overweight = this.chain.sizeBytes >= MAX_UNCOMMITTED_BYTES;
+      this.overweight = this.chain.sizeBytes >= this.options.portions.maxUncommittedBytes;
       this.pace.checkSlice(input.backlog);
     }
   }
@@ -303,7 +302,11 @@ export class Step implements StageHost {
   private mayCloseWindows(stage: Stage): boolean {
     if (stage.operator.windows?.due !== true || this.stopping !== undefined || this.blocked || this.cutting)
       return false;
-    return this.watch?.barred !== true && !stage.router.chainIsFull && this.chain.sizeBytes < MAX_UNCOMMITTED_BYTES;
+    return (
+      this.watch?.barred !== true &&
+      !stage.router.chainIsFull &&
+      this.chain.sizeBytes < this.options.portions.maxUncommittedBytes
+    );
   }
 
   private commitIfDue(): void {

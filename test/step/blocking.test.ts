@@ -3,6 +3,7 @@ import { Envelope, NO_TIME } from '../../src/message/envelope.js';
 import { CacheBudget } from '../../src/state/budget.js';
 import { StateStore } from '../../src/state/store.js';
 import { DirectOperator } from '../../src/step/direct-operator.js';
+import { USUAL_PORTIONS } from '../../src/step/portions.js';
 import { Pressure } from '../../src/step/pressure.js';
 import { Router } from '../../src/step/router.js';
 import { Stage } from '../../src/step/stage.js';
@@ -46,7 +47,7 @@ function run(partitions, { stuck = -1 } = {}) {
       cut: () => ({ stored: {} }),
       figures: () => ({}),
     };
-    const step = new Step({ input, stages: [stage], topologyVersion: 1, pressure, clock });
+    const step = new Step({ input, stages: [stage], topologyVersion: 1, portions: USUAL_PORTIONS, pressure, clock });
     const commit = (cut, beganMs = nowMs, left = ROUND_TRIPS) => {
       if (partition === stuck) return;
       if (left > 0) return soon(() => commit(cut, beganMs, left - 1));

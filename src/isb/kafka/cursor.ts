@@ -27,6 +27,8 @@ interface CursorOptions {
   readonly isolation: Isolation;
   /** The topic that `from` belongs to, if that is known. */
   readonly topicId?: string;
+  /** The size of a fetch and of a run, unless one batch is larger. */
+  readonly runBytes?: number;
   /** While it keeps up, fetches are at least this far apart, so that a steady flow comes in fewer and larger ones. */
   readonly spacingMs?: number;
   /** Ends the message of the `HaltError` for records that are gone. */
@@ -46,7 +48,8 @@ export class Cursor {
   private fetching = false;
   private failure: Error | undefined;
   private wake: (() => void) | undefined;
-  private maxBytes = RUN_BYTES;
+  private readonly runBytes: number;
+  private maxBytes: number;
   private starved = 0;
   private heardMs: number;
   private askedMs = -Infinity;
@@ -59,6 +62,7 @@ export class Cursor {
   ) {
     this.position = this.fetchOffset = typeof options.from === 'number' ? options.from : -1;
     this.topicId = options.topicId;
+    this.maxBytes = this.runBytes = options.runBytes ?? RUN_BYTES;
     this.heardMs = cluster.clock.now();
     this.prefetch();
   }
@@ -100,7 +104,7 @@ export class Cursor {
     const batches: InBatch[] = [];
     let sizeBytes = 0;
     for (const packed of ready) {
-      if (sizeBytes >= RUN_BYTES) break;
+      if (sizeBytes >= this.runBytes) break;
       try {
         batches.push(isCompressed(packed) ? await unpack(packed) : packed);
       } catch (error) {
@@ -179,7 +183,7 @@ export class Cursor {
     this.fetchOffset = nextOffset;
     this.starved = nextOffset === offset && fetched.endOffset > offset ? starved + 1 : 0;
     if (cutBatchBytes >= LARGE_BATCH_BYTES) this.maxBytes = cutBatchBytes + LOOKAHEAD_BYTES;
-    else if (nextOffset > offset) this.maxBytes = RUN_BYTES;
+    else if (nextOffset > offset) this.maxBytes = this.runBytes;
   }
 
   private async outOfRange(): Promise<void> {

@@ -132,6 +132,7 @@ class KafkaSource implements Source {
       from,
       topicId,
       isolation: 'committed',
+      runBytes: context.readBytes,
       spacingMs: FETCH_SPACING_MS,
       wayOut: wayOut(plan),
     });
