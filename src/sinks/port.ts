@@ -12,6 +12,8 @@ export interface SinkCut {
   readonly flush?: () => Promise<void>;
   /** Commits together with the checkpoint. */
   readonly attachment?: Attachment;
+  /** Runs once that commit has succeeded. */
+  readonly committed?: () => void;
 }
 
 /**
@@ -39,6 +41,8 @@ export interface SinkContext {
   readonly position: Json | undefined;
   /** True when the input comes from a buffer, so that a replay brings the same messages in the same order. */
   readonly replaysExactly: boolean;
+  /** It should free what it has written, and not leave that to the collector. */
+  readonly freesBytes?: boolean;
   readonly clock: Clock;
   readonly log: Logger;
   readonly signal: AbortSignal;

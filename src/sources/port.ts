@@ -16,6 +16,8 @@ export interface SourceBatch {
   positionAfter(count: number): Json;
   /** The record's place for a person, such as "in.jsonl line 7". */
   origin(index: number): string;
+  /** Nothing will look at this batch, an earlier one or their messages again. */
+  free?(): void;
 }
 
 /** One open partition of a source. `HaltError` halts it; any other error has it opened again from its checkpoint. */

@@ -62,6 +62,7 @@ export function takeCut(
   const frames: CommitUnit['frames'][number][] = [];
   const attachments: Attachment[] = [];
   const flushes: (() => Promise<void>)[] = [];
+  const afterwards: (() => void)[] = [];
   const { signals } = input;
   const inputCut = input.cut();
   for (const stage of stages) stage.router.take(announcementOf(stage, signals), toAll, frames);
@@ -70,6 +71,7 @@ export function takeCut(
     const sinkCut = stage.sink?.cut();
     if (sinkCut?.flush) flushes.push(sinkCut.flush);
     if (sinkCut?.attachment) attachments.push(sinkCut.attachment);
+    if (sinkCut?.committed) afterwards.push(sinkCut.committed);
     const { counts, sent, watermark } = figures[index]!;
     const checkpoint = encodeCheckpoint({
       topologyVersion,
@@ -87,6 +89,7 @@ export function takeCut(
   const committed = (): void => {
     for (const stage of stages) stage.store.committed();
     inputCut.committed?.();
+    for (const action of afterwards) action();
   };
   return { unit: { frames, vertices, attachments }, flushes, figures, committed };
 }

@@ -12,6 +12,7 @@ import type { Checkpoint } from './checkpoint.js';
 import { DirectOperator } from './direct-operator.js';
 import { MapOperator } from './map-operator.js';
 import type { Operator, Outlet } from './operator.js';
+import { isRelay } from './portions.js';
 import { newVerdict, quarantined } from './quarantine.js';
 import { ReplicaPool } from './replica-pool.js';
 import { Router, type ChainedTarget } from './router.js';
@@ -56,6 +57,7 @@ async function openSink(order: StageOrder): Promise<Sink | undefined> {
     partition,
     position: order.checkpoint?.sink,
     replaysExactly: vertex.chainedTo === undefined,
+    freesBytes: isRelay(plan),
     clock: surroundings.clock,
     log: surroundings.log.child({ vertex: vertex.name, partition }),
     signal,

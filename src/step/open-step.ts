@@ -14,7 +14,7 @@ import type { Input } from './input.js';
 import { openStage } from './open-stage.js';
 import { canQuarantine } from './quarantine.js';
 import type { ReplicaPool } from './replica-pool.js';
-import { portionsOf } from './portions.js';
+import { isRelay, portionsOf } from './portions.js';
 import { SourceInput } from './source-input.js';
 import type { Stage } from './stage.js';
 import { Step } from './step.js';
@@ -172,5 +172,5 @@ async function openSourceInput(
   };
   const opened = await surroundings.parts.openSource(vertex, context, environment, restored.store);
   const source = rereads ? new FileReplay(opened, replayFrom, stored!.position!, options.readFields) : opened;
-  return new SourceInput({ ...options, run, source, replay: due?.id });
+  return new SourceInput({ ...options, run, source, replay: due?.id, freesBatches: isRelay(plan) });
 }

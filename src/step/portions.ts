@@ -1,6 +1,4 @@
 import type { Plan } from '../topology/plan.js';
-import { isServingSource } from '../topology/tracker.js';
-import { hasReplicas } from './wiring.js';
 
 /** How many bytes a step handles at once. Larger portions cost less time and more memory. */
 export interface Portions {
@@ -14,17 +12,18 @@ export interface Portions {
 
 const MIB = 1024 * 1024;
 export const USUAL_PORTIONS: Portions = { readBytes: MIB, commitBytes: 4 * MIB, maxUncommittedBytes: 8 * MIB };
-const RELAY_PORTIONS: Portions = { readBytes: MIB / 2, commitBytes: MIB, maxUncommittedBytes: MIB };
+const RELAY_PORTIONS: Portions = { readBytes: MIB / 2, commitBytes: 2 * MIB, maxUncommittedBytes: 2 * MIB };
 
 /**
- * Whether a pipeline only moves records from sources to sinks. It then has speed to spare, and most of its memory would
- * be bytes on their way through, so it gives some of the one for much of the other.
+ * Whether a pipeline only copies Kafka topics to Kafka topics. No code of it can keep a message, so the bytes that pass
+ * through are freed as soon as they are done with, and its heaps can be small.
  */
-export function isRelay(plan: Plan): boolean {
-  return plan.vertices.every((vertex) => {
-    if (hasReplicas(vertex) || isServingSource(vertex)) return false;
-    return vertex.role === 'sink' || (vertex.role === 'source' && vertex.source.kind !== 'code');
-  });
+export function isRelay({ vertices }: Plan): boolean {
+  return vertices.every((vertex) =>
+    vertex.role === 'source'
+      ? vertex.source.kind === 'kafka' && vertex.transformer === undefined
+      : vertex.role === 'sink' && vertex.sink.kind === 'kafka' && vertex.chainedTo !== undefined,
+  );
 }
 
 export function portionsOf(plan: Plan): Portions {

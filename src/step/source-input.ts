@@ -27,6 +27,8 @@ export interface SourceInputOptions {
   readonly readFields: ((message: Envelope) => void) | undefined;
   readonly time: SourceWatermark;
   readonly run: number;
+  /** Only where no code can keep a message beyond its finish. */
+  readonly freesBatches?: boolean;
   /** The id of a replay that the source was opened for. */
   readonly replay?: number;
   readonly checkpoint: Checkpoint | undefined;
@@ -121,6 +123,7 @@ export class SourceInput implements Input {
       if (open.batch.watermark !== undefined) this.time.raiseTo(open.batch.watermark);
       this.heldBytes -= open.sizeBytes;
       this.unfinished.shift();
+      if (this.options.freesBatches === true) open.batch.free?.();
       open = this.unfinished.at(0);
       moved = true;
     }

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { copyBytes, viewOf } from '../../src/message/bytes.js';
+import { free } from '../../src/message/free.js';
 import { Keys } from '../../src/message/keys.js';
 import { seed } from '../support/basics.js';
 
@@ -14,6 +15,21 @@ describe('copying bytes', () => {
       source.copy(expected, at, start, start + size);
       expect(target.equals(expected), `${size} bytes`).to.equal(true);
     }
+  });
+});
+
+describe('freeing bytes', () => {
+  it('empties every view of them, and may be repeated', () => {
+    const bytes = Buffer.alloc(100_000, 1);
+    free(bytes.subarray(5, 10));
+    free(bytes);
+    expect(bytes.length).to.equal(0);
+  });
+
+  it("leaves alone what may be Node's pool or a socket's", () => {
+    const shared = [Buffer.from('pooled'), Buffer.alloc(65_536)];
+    shared.forEach(free);
+    expect(shared.map(({ length }) => length)).to.deep.equal([6, 65_536]);
   });
 });
 

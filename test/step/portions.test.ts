@@ -13,28 +13,26 @@ import { MemoryState } from '../support/memory-state.js';
 import { handler, quickPlan } from '../support/quick-plan.js';
 
 const KIB = 1024;
-const generator = { generator: {} };
+const kafka = { topic: 'a' };
 
-function planOf({ source = generator, udf, sink = { blackhole: {} } } = {}) {
+function planOf({ source = { kafka }, udf, sink = { kafka }, chain = true } = {}) {
   const vertices = [{ name: 'in', source }, ...(udf ? [{ name: 'work', udf }] : []), { name: 'out', sink }];
-  return quickPlan({
-    vertices,
-    edges: vertices.slice(1).map(({ name }, at) => ({ from: vertices[at].name, to: name })),
-  });
+  const edges = vertices.slice(1).map(({ name }, at) => ({ from: vertices[at].name, to: name, chain }));
+  return quickPlan({ vertices, edges });
 }
 
 describe('a relay', () => {
-  it('is a pipeline of sources and sinks that are built in', () => expect(isRelay(planOf())).to.equal(true));
+  it('chains Kafka sinks to Kafka sources', () => expect(isRelay(planOf())).to.equal(true));
 
   const others = {
     'a map': { udf: { handler } },
-    'a built-in reducer': { udf: { builtin: { name: 'count' }, groupBy: { window: { fixed: { length: '1m' } } } } },
-    'a transformer': { source: { ...generator, transformer: { handler } } },
-    'a source of its own': { source: { udsource: { handler } } },
-    'a sink of its own': { sink: { udsink: { handler } } },
+    'a transformer': { source: { kafka, transformer: { handler } } },
+    'another source': { source: { generator: {} } },
+    'another sink': { sink: { udsink: { handler } }, chain: false },
+    'a buffer': { chain: false },
   };
   for (const [what, parts] of Object.entries(others)) {
-    it(`does not have ${what}`, () => expect(portionsOf(planOf(parts))).to.equal(USUAL_PORTIONS));
+    it(`does not have ${what}`, () => expect(isRelay(planOf(parts))).to.equal(false));
   }
 });
 
@@ -75,8 +73,8 @@ describe('a step with a long backlog', () => {
     expect(gathered(USUAL_PORTIONS)).to.deep.equal([4096, 8192]);
   });
 
-  it('does both at 1 MiB in a relay', () => {
-    expect(gathered(portionsOf(planOf()))).to.deep.equal([1024, 1024]);
+  it('does both at 2 MiB in a relay', () => {
+    expect(gathered(portionsOf(planOf()))).to.deep.equal([2048, 2048]);
   });
 });
 

@@ -20,6 +20,8 @@ export interface Run {
   readonly fromOffset: number;
   readonly nextOffset: number;
   readonly sizeBytes: number;
+  /** May be called, once, when nothing of this run or an earlier one is needed any more. */
+  readonly done?: () => void;
 }
 
 interface CursorOptions {
@@ -45,6 +47,7 @@ export class Cursor {
   private topicId: string | undefined;
   private fetchOffset: number;
   private ready: InBatch[] = [];
+  private readyDone: (() => void) | undefined;
   private fetching = false;
   private failure: Error | undefined;
   private wake: (() => void) | undefined;
@@ -115,8 +118,9 @@ export class Cursor {
     }
     ready.splice(0, batches.length);
     this.position = ready[0]?.baseOffset ?? this.fetchOffset;
+    const done = ready.length === 0 ? this.readyDone : undefined;
     if (ready.length === 0) this.prefetch();
-    return { batches, fromOffset, nextOffset: this.position, sizeBytes };
+    return { batches, fromOffset, nextOffset: this.position, sizeBytes, done };
   }
 
   private prefetch(): void {
@@ -180,6 +184,7 @@ export class Cursor {
     this.endOffset = fetched.endOffset;
     this.highWatermark = fetched.highWatermark;
     this.ready = batches;
+    this.readyDone = fetched.done;
     this.fetchOffset = nextOffset;
     this.starved = nextOffset === offset && fetched.endOffset > offset ? starved + 1 : 0;
     if (cutBatchBytes >= LARGE_BATCH_BYTES) this.maxBytes = cutBatchBytes + LOOKAHEAD_BYTES;

@@ -1,3 +1,4 @@
+import { free } from '../../message/free.js';
 import type { AbortedTransaction } from './batch-reader.js';
 import { type Cluster, REQUEST_TIMEOUT_MS } from './cluster.js';
 import { API, check, ConnectionError, placeOf, type TopicPartition } from './protocol.js';
@@ -27,6 +28,8 @@ interface Fetched extends TopicPartition {
   readonly highWatermark: number;
   readonly aborted: readonly AbortedTransaction[];
   readonly bytes: Buffer;
+  /** Says, once at most, that nothing of `bytes` is needed any more. The last of a response's partitions frees it. */
+  readonly done: () => void;
 }
 
 interface Waiter {
@@ -128,12 +131,14 @@ function fetchRequest(wants: readonly Want[], isolation: Isolation, waitMs: numb
 
 function readFetch(response: WireReader, isolation: Isolation): Fetched[] {
   check(response.skip(4).int16(), 'a fetch');
+  let readers = 0;
   return response.skip(4).byTopic((topic, partition) => {
     const code = response.int16();
     const highWatermark = response.int64();
     const lastStable = response.int64();
     const aborted = response.skip(8).array(() => ({ producerId: response.int64(), firstOffset: response.int64() }));
     const bytes = response.bytes(response.skip(4).int32());
+    if (bytes.length > 0) readers++;
     return {
       topic,
       partition,
@@ -142,6 +147,9 @@ function readFetch(response: WireReader, isolation: Isolation): Fetched[] {
       highWatermark,
       aborted,
       bytes,
+      done() {
+        if (bytes.length > 0 && --readers === 0) free(bytes);
+      },
     };
   });
 }

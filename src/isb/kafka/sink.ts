@@ -1,14 +1,16 @@
 import { type AvroCodec, loadAvroCodec } from '../../avro/codec.js';
 import { BadMessageError, HaltError } from '../../errors.js';
 import type { Envelope } from '../../message/envelope.js';
+import { free } from '../../message/free.js';
 import type { Sink, SinkContext, SinkCut } from '../../sinks/port.js';
 import type { KafkaSinkPlan } from '../../topology/plan-ends.js';
 import { attach } from './attachment.js';
 import { BATCH_BYTES, loadCompress, LONE_RECORD_OVERHEAD_BYTES, RecordWriter } from './batch-writer.js';
+import { LARGEST_RIDER_BYTES } from './carrier.js';
 import type { KafkaClient } from './client.js';
 import { CODEC_NAMES, type CodecName } from './compression.js';
 import { topicSettings } from './offsets.js';
-import { type Draft, pack, type Packing } from './packing.js';
+import { type Draft, pack, type Packing, sizeOf } from './packing.js';
 import { initProducer, Producer } from './producer.js';
 import { HeaderEncoder } from './sink-headers.js';
 
@@ -62,6 +64,11 @@ function codecOf({ config, topic }: KafkaSinkPlan): CodecName {
   const codec = CODEC_NAMES.find((name) => name === given);
   if (codec) return codec;
   throw new HaltError(`The sink to ${topic} names the compression "${given}". Use one of ${CODEC_NAMES.join(', ')}.`);
+}
+
+/** A sink's writers borrow nothing, so all parts are their own. */
+function freeAll(drafts: readonly Draft[]): void {
+  for (const { batches } of drafts) for (const { parts } of batches) parts.forEach(free);
 }
 
 class KafkaSink implements Sink {
@@ -118,7 +125,9 @@ class KafkaSink implements Sink {
     }));
     this.writers = new Map();
     this.sizeBytes = 0;
-    return this.deliver(drafts);
+    // A carrier that has been given up on may still be sending what rode with it.
+    const frees = this.context.freesBytes === true && sizeOf(drafts) > LARGEST_RIDER_BYTES;
+    return frees ? { committed: () => freeAll(drafts), ...this.deliver(drafts) } : this.deliver(drafts);
   }
 
   async close(): Promise<void> {

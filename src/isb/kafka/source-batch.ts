@@ -133,6 +133,10 @@ export class KafkaSourceBatch implements SourceBatch {
     return this.maker.origin(this.offsetAt(index));
   }
 
+  free(): void {
+    this.run.done?.();
+  }
+
   private offsetAt(index: number): number {
     let rest = index + this.skipped;
     for (const batch of this.run.batches) {
