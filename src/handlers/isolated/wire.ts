@@ -127,8 +127,10 @@ export function unpackMessage([value, id, keys, headers, eventTime, stamp, late,
 /** Checked and serialised as an inline handler's output is, so that isolation changes no result. */
 export function packOutput(output: Output, input: Envelope): WireOutput {
   const checked = toEnvelope(output, input, Infinity);
+  // Text crosses for less than bytes do, so JSON goes as text however it was written.
+  const isBytes = output.value instanceof Uint8Array;
   return {
-    value: output.value === input ? null : packValue(checked),
+    value: output.value === input ? null : isBytes ? packValue(checked) : checked.text(),
     ...(output.keys !== undefined && output.keys !== input.keys && { keys: checked.keys }),
     ...(output.tags !== undefined && { tags: checked.tags }),
     ...(output.headers !== undefined && output.headers !== input.headers && { headers: checked.headers }),
