@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type avro from 'avsc';
 import { BadMessageError, messageOf } from '../errors.js';
 import { MAX_DEPTH } from './decode.js';
+import { isRecord } from '../records.js';
 
 /** Marks a long integer that was put in quotes so that `JSON.parse` would not round it. No input can know it. */
 const EXACT = randomUUID();
@@ -55,13 +56,13 @@ class Converter {
     switch (type.typeName) {
       case 'record':
       case 'error':
-        return isObject(value) ? this.record(type as avro.types.RecordType, value, depth + 1) : misfit(type);
+        return isRecord(value) ? this.record(type as avro.types.RecordType, value, depth + 1) : misfit(type);
       case 'array':
         return Array.isArray(value)
           ? this.array((type as avro.types.ArrayType).itemsType, value, depth + 1)
           : misfit(type);
       case 'map':
-        return isObject(value)
+        return isRecord(value)
           ? this.map((type as avro.types.MapType).valuesType as avro.Type, value, depth + 1)
           : misfit(type);
       case 'union:wrapped':
@@ -142,8 +143,4 @@ function scalar(type: avro.Type, value: unknown): unknown {
 function misfit(type: avro.Type): Misfit {
   const binary = type.typeName === 'bytes' || type.typeName === 'fixed';
   return new Misfit(`is not of type ${type.branchName}${binary ? ' (as base64)' : ''}`);
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

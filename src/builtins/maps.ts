@@ -8,8 +8,7 @@ import type { Dict } from '../expr/values.js';
 import type { MapHandler, Message, Output } from '../handlers/api.js';
 import { LimitedLog } from '../log-limit.js';
 import type { Logger } from '../log.js';
-import type { Envelope } from '../message/envelope.js';
-import { JsonReader } from '../message/json-reader.js';
+import { type Envelope, usualJsonOf } from '../message/envelope.js';
 import { TimeError } from '../time/error.js';
 import type { BuiltinCode } from '../topology/plan.js';
 import { type BuiltinRole, BUILTINS } from './catalogue.js';
@@ -30,11 +29,8 @@ export function builtinMap(role: BuiltinRole, { name, kwargs }: BuiltinCode, ser
   const passes = parts.filter === undefined ? undefined : filter(kwargs[parts.filter]!, services);
   const timed = parts.time === undefined ? undefined : timer(kwargs[parts.time]!, kwargs[parts.layout!], services);
   if (passes === undefined && timed === undefined) return (message) => ({ value: message });
-  const reader = new JsonReader();
-  const readObject = ({ valueText, bytes, start, end }: Envelope): Dict | undefined =>
-    valueText === undefined ? (reader.read(bytes, start, end) as Dict | undefined) : undefined;
   return (message) => {
-    const scope = new Scope(message.text(), services.clock, () => readObject(message as Envelope));
+    const scope = new Scope(message.text(), services.clock, () => usualJsonOf(message as Envelope) as Dict | undefined);
     if (passes !== undefined && !passes(message, scope)) return null;
     return timed === undefined ? { value: message } : timed(message, scope);
   };

@@ -1,4 +1,5 @@
 import type { Message } from '../handlers/api.js';
+import type { Json } from '../json.js';
 import { copyBytes } from './bytes.js';
 import { JsonReader } from './json-reader.js';
 import { Keys } from './keys.js';
@@ -121,7 +122,11 @@ export class Envelope implements Message {
   }
 
   json<T>(): T {
-    const usual = this.valueText === undefined ? jsonReader.read(this.bytes, this.start, this.end) : undefined;
-    return (usual ?? JSON.parse(this.text())) as T;
+    return (usualJsonOf(this) ?? JSON.parse(this.text())) as T;
   }
+}
+
+/** The value as an object, if it is a record that can be read straight from its bytes. */
+export function usualJsonOf({ valueText, bytes, start, end }: Envelope): Json | undefined {
+  return valueText === undefined ? jsonReader.read(bytes, start, end) : undefined;
 }

@@ -3,6 +3,7 @@
  * small plain object of numbers and short ASCII texts. Whatever else is left to `JSON.stringify`.
  */
 import { isPlainAscii } from './ascii.js';
+import { writeText } from './bytes.js';
 
 /** A try that fails is wasted, so this many values after it get none. */
 const REST_VALUES = 16;
@@ -140,6 +141,6 @@ function writeDigits(bytes: Buffer, at: number, value: number, count: number): n
 }
 
 function writeAscii(bytes: Buffer, at: number, text: string): number {
-  for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
+  writeText(bytes, at, text, text.length);
   return at + text.length;
 }

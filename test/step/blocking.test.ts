@@ -1,14 +1,6 @@
 import { expect } from 'chai';
-import { Envelope, NO_TIME } from '../../src/message/envelope.js';
-import { CacheBudget } from '../../src/state/budget.js';
-import { StateStore } from '../../src/state/store.js';
-import { DirectOperator } from '../../src/step/direct-operator.js';
-import { USUAL_PORTIONS } from '../../src/step/portions.js';
 import { Pressure } from '../../src/step/pressure.js';
-import { Router } from '../../src/step/router.js';
-import { Stage } from '../../src/step/stage.js';
-import { Step } from '../../src/step/step.js';
-import { MemoryState } from '../support/memory-state.js';
+import { sinkStep } from './rig.js';
 
 const MESSAGES = 40;
 const HANDLER_MS = 3000;
@@ -30,24 +22,7 @@ function run(partitions, { stuck = -1 } = {}) {
   const pressure = new Pressure();
   const commitsMs = [];
   const steps = Array.from({ length: partitions }, (_, partition) => {
-    const id = { vertex: 'v', partition };
-    const stage = new Stage({
-      vertex: { name: 'v', role: 'sink', cycle: [], limits: {} },
-      id,
-      router: new Router({ edges: [] }, id, {}),
-      store: new StateStore(new MemoryState(), new CacheBudget(2 ** 20)),
-      createOperator: (outlet) => new DirectOperator(outlet, () => (nowMs += HANDLER_MS)),
-    });
-    const input = {
-      backlog: MESSAGES,
-      progress: { watermark: NO_TIME, newestEventTime: NO_TIME, ended: false },
-      signals: { run: 1, idle: false, probe: null },
-      next: () => (input.backlog > 0 ? (input.backlog--, Envelope.ofText('', 0)) : undefined),
-      finishTo: () => false,
-      cut: () => ({ stored: {} }),
-      figures: () => ({}),
-    };
-    const step = new Step({ input, stages: [stage], topologyVersion: 1, portions: USUAL_PORTIONS, pressure, clock });
+    const step = sinkStep({ backlog: MESSAGES, deliver: () => (nowMs += HANDLER_MS), clock, pressure, partition });
     const commit = (cut, beganMs = nowMs, left = ROUND_TRIPS) => {
       if (partition === stuck) return;
       if (left > 0) return soon(() => commit(cut, beganMs, left - 1));

@@ -1,16 +1,9 @@
 import { expect } from 'chai';
-import { Envelope, NO_TIME } from '../../src/message/envelope.js';
-import { CacheBudget } from '../../src/state/budget.js';
-import { StateStore } from '../../src/state/store.js';
-import { DirectOperator } from '../../src/step/direct-operator.js';
 import { Pace } from '../../src/step/pace.js';
 import { isRelay, portionsOf, USUAL_PORTIONS } from '../../src/step/portions.js';
 import { Pressure } from '../../src/step/pressure.js';
-import { Router } from '../../src/step/router.js';
-import { Stage } from '../../src/step/stage.js';
-import { Step } from '../../src/step/step.js';
-import { MemoryState } from '../support/memory-state.js';
 import { handler, quickPlan } from '../support/quick-plan.js';
+import { sinkStep } from './rig.js';
 
 const KIB = 1024;
 const kafka = { topic: 'a' };
@@ -41,27 +34,10 @@ describe('a step with a long backlog', () => {
   function gathered(portions) {
     const due = [];
     const clock = { now: () => 0, soon: (action) => void due.push(action), after: () => () => {} };
-    const id = { vertex: 'v', partition: 0 };
     const commits = [];
     const sink = { sizeBytes: 0, cut: () => (commits.push(sink.sizeBytes / KIB), (sink.sizeBytes = 0), {}) };
-    const stage = new Stage({
-      vertex: { name: 'v', role: 'sink', cycle: [], limits: {} },
-      id,
-      sink,
-      router: new Router({ edges: [] }, id, {}),
-      store: new StateStore(new MemoryState(), new CacheBudget(KIB)),
-      createOperator: (outlet) => new DirectOperator(outlet, () => (sink.sizeBytes += KIB / 8)),
-    });
-    const input = {
-      backlog: 1e6,
-      progress: { watermark: NO_TIME, newestEventTime: NO_TIME, ended: false },
-      signals: { run: 1, idle: false, probe: null },
-      next: () => (input.backlog-- > 0 ? Envelope.ofText('', 0) : undefined),
-      finishTo: () => false,
-      cut: () => ({ stored: {} }),
-      figures: () => ({}),
-    };
-    const step = new Step({ input, stages: [stage], topologyVersion: 1, portions, pressure: new Pressure(), clock });
+    const deliver = () => (sink.sizeBytes += KIB / 8);
+    const step = sinkStep({ backlog: 1e6, deliver, clock, pressure: new Pressure(), sink, portions });
     const stopped = (error) => expect.fail(String(error));
     step.start({ mayCommit: () => true, commit() {}, publishDue() {}, changed() {}, stopped });
     step.hold(false);
